@@ -1,0 +1,74 @@
+"""Metadata for pip and colcon alike. colcon does not read it from pyproject.toml."""
+
+from pathlib import Path
+
+from setuptools import find_packages, setup
+
+PACKAGE = "tendon_control"
+ROS_WHEELS = "sys_platform == 'linux' and platform_machine == 'x86_64'"
+
+
+def shared(*folders):
+    """Install each folder's files under share/, keeping the tree."""
+    files = [path for folder in folders for path in sorted(Path(folder).rglob("*"))]
+    return [
+        (f"share/{PACKAGE}/{path.parent.as_posix()}", [path.as_posix()])
+        for path in files
+        if path.is_file() and not {"__pycache__", "build"} & set(path.parts)
+    ]
+
+
+setup(
+    name=PACKAGE,
+    version="0.1.0",
+    description="ROS 2 control for tendon-driven fingers and hands, and for stepper arms",
+    license="Apache-2.0",
+    python_requires=">=3.10",
+    package_dir={"": "src"},
+    packages=find_packages("src"),
+    package_data={PACKAGE: ["py.typed"]},
+    data_files=[
+        ("share/ament_index/resource_index/packages", [f"resource/{PACKAGE}"]),
+        (f"share/{PACKAGE}", ["package.xml"]),
+        *shared("config", "urdf", "launch", "firmware"),
+    ],
+    install_requires=[
+        "cobs>=1.2",
+        "matplotlib>=3.6",
+        "numba>=0.60",
+        "numpy>=1.26",
+        "pybullet>=3.2.6",
+        "pydantic>=2.7",
+        "pyserial>=3.5",
+        "python-calamine>=0.3",
+        "PyYAML>=6",
+        "rich>=13",
+        "rosbags>=0.10",
+        "ruckig>=0.14",
+        "scipy>=1.11",
+        "viser>=1.0",
+        "xacro>=2.0",
+    ],
+    extras_require={
+        "ros": [
+            f"ros-jazzy-rclpy[fastrtps]; {ROS_WHEELS}",
+            f"ros-jazzy-common-interfaces; {ROS_WHEELS}",
+        ],
+        "test": [
+            "clarabel",
+            "daqp",
+            "example-robot-data",
+            "hypothesis",
+            "import-linter",
+            "mypy",
+            "odfpy",
+            "openpyxl",
+            "pin",
+            "pytest",
+            "pytest-xdist",
+            "ruff",
+        ],
+    },
+    entry_points={"console_scripts": [f"tendonctl = {PACKAGE}.cli.main:main"]},
+    zip_safe=False,
+)

@@ -1,0 +1,1 @@
+"""The tendonctl command, one file per subcommand."""

@@ -1,0 +1,1 @@
+"""The impedance filter, the force laws and contact detection."""

@@ -1,0 +1,1 @@
+"""Reading users' files: text, YAML, checked settings, and where shipped files live."""

@@ -1,0 +1,1 @@
+"""Tendon tensions, grasp forces, and the analysis of any body-and-tendon system."""

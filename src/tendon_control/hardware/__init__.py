@@ -1,0 +1,1 @@
+"""The hardware interface, its forms, and the safety around them."""

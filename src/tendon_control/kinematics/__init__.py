@@ -1,0 +1,1 @@
+"""Poses, Jacobians, tendon paths, inverse kinematics and workspace."""

@@ -1,0 +1,1 @@
+"""Run folders: the log, the recording, the HTML report and the browser view."""

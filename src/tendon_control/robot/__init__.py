@@ -1,0 +1,1 @@
+"""A URDF and a robot file, joined into one immutable Robot."""

@@ -1,0 +1,1 @@
+"""Scenario files, the pipeline that they ask for, the plain runner and metrics."""
