@@ -1,0 +1,87 @@
+"""Forward kinematics of a whole mechanism: couplings, loops, then links."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tendon_control.compiled import Floats, kernel
+from tendon_control.errors import InputError
+from tendon_control.kinematics.frames import (
+    Frames,
+    apply_couplings,
+    holding_torque,
+    link_jacobian,
+    new_frames,
+    place_links,
+)
+from tendon_control.kinematics.loops import close_loops
+from tendon_control.kinematics.tendons import reduce_arms, route_tendons
+from tendon_control.robot.model import Robot, Tree
+
+
+@kernel
+def update_frames(tree: Tree, frames: Frames, positions: Floats) -> bool:
+    """Move `frames` to the positions Q (d,). Returns False if a loop cannot close there."""
+    for dof in range(len(positions)):
+        frames.q[dof] = positions[dof]
+    if len(tree.loops) > 0:
+        return close_loops(tree, frames)
+    apply_couplings(tree, frames.q, frames.coupling)
+    place_links(tree, frames)
+    return True
+
+
+class Kinematics:
+    """A robot in one pose, at first its home. Results are new arrays, in the root link's frame."""
+
+    def __init__(self, robot: Robot) -> None:
+        self.robot = robot
+        self.frames = new_frames(robot)
+        self.move_to(robot.home[: len(robot.dofs)])
+
+    def move_to(self, positions: ArrayLike) -> "Kinematics":
+        """Set the positions [rad or m] of `robot.dofs`, shape (d,). Returns self."""
+        robot, wanted = self.robot, np.array(positions, dtype=float)
+        if wanted.shape != (len(robot.dofs),) or not np.isfinite(wanted).all():
+            raise InputError(
+                f"{robot.path}: give one finite position each for {', '.join(robot.dofs)}."
+            )
+        if not update_frames(robot.tree, self.frames, wanted):
+            raise InputError(
+                f"{robot.path}: the loops cannot close at {wanted.round(3).tolist()}. Choose another "
+                "pose, or give the passive joints' rough positions under `home`."
+            )
+        return self
+
+    @property
+    def joint_positions(self) -> Floats:
+        """The positions of `robot.joints`, coupled and passive ones included, shape (n,)."""
+        return self.frames.q.copy()
+
+    def position(self, link: str) -> Floats:
+        """Return a link's origin [m], shape (3,)."""
+        return np.array(self.frames.position[self.robot.link_index(link)])
+
+    def rotation(self, link: str) -> Floats:
+        """Return a link's axes, as the columns of a (3, 3) matrix."""
+        return np.array(self.frames.rotation[self.robot.link_index(link)])
+
+    def jacobian(self, link: str) -> Floats:
+        """Return the (6, d) Jacobian of a link's origin: linear rows, then angular."""
+        jacobian = np.empty((6, len(self.robot.dofs)))
+        link_jacobian(self.robot.tree, self.frames, self.robot.link_index(link), jacobian)
+        return jacobian
+
+    def holding_torque(self) -> Floats:
+        """Return the torque [N m] (d,) that holds the pose against gravity and joint springs."""
+        torque = np.empty(len(self.robot.dofs))
+        holding_torque(self.robot.tree, self.frames, self.robot.gravity, torque)
+        return torque
+
+    def tendon_map(self) -> tuple[Floats, Floats]:
+        """Return the tendons' travel [m] (T,), and R [m] (d, T), where torque = R tensions."""
+        robot, count = self.robot, len(self.robot.tendons.names)
+        travel, arms = np.empty(count), np.empty((count, len(robot.joints)))
+        tendon_map = np.empty((len(robot.dofs), count))
+        route_tendons(robot.tree, robot.tendons.routing, self.frames, travel, arms)
+        reduce_arms(self.frames, arms, tendon_map)
+        return travel, tendon_map

@@ -1,0 +1,55 @@
+"""Closed loops: each is a cut joint between two frames of the URDF's tree."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tendon_control.files.settings import Direction, Settings, Vector, setting
+from tendon_control.files.yaml_file import Document
+from tendon_control.robot.names import index_of
+from tendon_control.robot.rotations import rotation_from_rpy
+
+SPHERICAL, REVOLUTE = 0, 1
+LOOP = np.dtype(
+    [
+        ("kind", "i8"),
+        ("link", "i8", (2,)),
+        ("position", "f8", (2, 3)),  # [m] each frame's origin, in its link's frame
+        ("axis", "f8", (2, 3)),  # the cut joint's axis, in each link's frame
+    ],
+    align=True,
+)
+
+
+class LoopFrameSettings(Settings):
+    """One side of a cut joint."""
+
+    link: str = setting(..., "", "The link that it is fixed to.")
+    xyz: Vector = setting((0.0, 0.0, 0.0), "m", "Its origin in that link's frame.")
+    rpy: Vector = setting((0.0, 0.0, 0.0), "rad", "Its axes in that link's frame.")
+
+
+class LoopSettings(Settings):
+    """A joint that the URDF cannot hold, because it closes a loop."""
+
+    type: Literal["spherical", "revolute"] = setting("revolute", "", "The cut joint.")
+    frames: tuple[LoopFrameSettings, LoopFrameSettings] = setting(..., "", "What it joins.")
+    axis: Direction = setting((0.0, 0.0, 1.0), "", "Its axis, in both frames.")
+    passive: list[str] = setting(..., "", "The joints whose positions the loop decides.")
+
+
+def build_loops(
+    loops: Mapping[str, LoopSettings], links: Sequence[str], document: Document
+) -> NDArray[Any]:
+    """Return one LOOP record per loop."""
+    records = np.zeros(len(loops), LOOP)
+    for record, (name, loop) in zip(records, loops.items(), strict=True):
+        record["kind"] = REVOLUTE if loop.type == "revolute" else SPHERICAL
+        for side, frame in enumerate(loop.frames):
+            key = ("loops", name, "frames", side, "link")
+            record["link"][side] = index_of(frame.link, links, "link", document, key)
+            record["position"][side] = frame.xyz
+            record["axis"][side] = rotation_from_rpy(frame.rpy) @ loop.axis
+    return records

@@ -1,0 +1,140 @@
+"""The channels of a tick, and where each lies in its flat array.
+
+NaN means that nothing asks for a channel, or that no sensor measures it. Positions, velocities and
+forces of tips are in the root link's frame; a tip's force is the one that it applies.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from tendon_control.compiled import Floats, Ints
+from tendon_control.errors import InputError
+from tendon_control.robot.model import Robot
+
+
+@dataclass(frozen=True)
+class Group:
+    """Channels that lie side by side: `OWNER/suffix`, owner by owner. `once` has no owner."""
+
+    per: Literal["once", "dof", "joint", "link", "tip", "tendon", "actuator"]
+    suffixes: tuple[str, ...]
+
+    def names(self, robot: Robot) -> list[str]:
+        """Return this group's channel names for a robot."""
+        if self.per == "once":
+            return list(self.suffixes)
+        owners = {
+            "dof": robot.dofs,
+            "joint": robot.joints,
+            "link": robot.links,
+            "tip": robot.tips,
+            "tendon": robot.tendons.names,
+            "actuator": [actuator.name for actuator in robot.actuators],
+        }[self.per]
+        return [f"{owner}/{suffix}" for owner in owners for suffix in self.suffixes]
+
+
+def _tip(parts: str, ending: str) -> Group:
+    return Group("tip", tuple(part + ending for part in parts.split()))
+
+
+# From the hardware. `t` [s] counts from the first tick and `tick` numbers them; `measured_at` [s]
+# is when the sensors were read, as far as the hardware knows.
+CLOCK = Group("once", ("t", "tick", "measured_at"))
+# `running` is 0 after `stop` or a fault. `epoch` rises at each `reset`, and stages then start
+# afresh. `fault` is the latched Fault's number, or 0.
+MODE = Group("once", ("running", "epoch", "fault"))
+JOINT_POSITION = Group("dof", ("position_measured",))  # estimated, if there is no joint sensor
+JOINT_VELOCITY = Group("dof", ("velocity_measured",))
+TIP_POSITION = _tip("x y z", "_measured")
+TIP_FORCE = _tip("fx fy fz", "_measured")  # zeroed, and without the tool's weight
+TIP_CONTACT = Group("tip", ("contact",))  # 1 or 0
+TENSION = Group("tendon", ("tension_measured",))
+MOTOR_POSITION = Group("actuator", ("motor_position",))
+APPLIED = Group("actuator", ("applied",))  # what was really commanded last tick
+LIMITED = Group("actuator", ("limited",))  # 1 if a limit altered that command
+# Any stage may ask for a stop here: a Fault's number, and which tip, tendon or joint it concerns.
+STOP_REQUEST = Group("once", ("stop_request", "stop_subject"))
+STATE = (
+    *(CLOCK, MODE, JOINT_POSITION, JOINT_VELOCITY, TIP_POSITION, TIP_FORCE, TIP_CONTACT),
+    *(TENSION, MOTOR_POSITION, APPLIED, LIMITED, STOP_REQUEST),
+)
+
+# From the trajectory generator.
+JOINT_POSITION_REF = Group("dof", ("position_ref",))
+JOINT_VELOCITY_REF = Group("dof", ("velocity_ref",))
+JOINT_ACCELERATION_REF = Group("dof", ("acceleration_ref",))
+TIP_POSITION_REF = _tip("x y z", "_ref")
+TIP_ORIENTATION_REF = _tip("qx qy qz qw", "_ref")  # NaN: any orientation will do
+TIP_TWIST_REF = _tip("vx vy vz wx wy wz", "_ref")  # [m/s], [rad/s]
+TIP_ACCELERATION_REF = _tip("ax ay az alpha_x alpha_y alpha_z", "_ref")
+TIP_FORCE_REF = _tip("fx fy fz", "_ref")
+# 1: the tip has a target of its own, and joints with a `position_ref` that move it are pinned.
+# 0: its target is the forward kinematics of the joint reference, which an offset may leave.
+TIP_CARTESIAN = Group("tip", ("cartesian",))
+TASK_REFERENCE = (
+    *(JOINT_POSITION_REF, JOINT_VELOCITY_REF, JOINT_ACCELERATION_REF, TIP_POSITION_REF),
+    *(TIP_ORIENTATION_REF, TIP_TWIST_REF, TIP_ACCELERATION_REF, TIP_FORCE_REF, TIP_CARTESIAN),
+)
+
+# From the impedance controller: Xf + dX [m], so that the solver's target is `x_ref` + `x_offset`.
+TIP_OFFSET = _tip("x y z", "_offset")
+
+# From the IK solver. Velocity and acceleration are those of the reference, without the offset.
+JOINT_POSITION_CMD = Group("dof", ("position_cmd",))
+JOINT_VELOCITY_CMD = Group("dof", ("velocity_cmd",))
+JOINT_ACCELERATION_CMD = Group("dof", ("acceleration_cmd",))
+TIP_SHORTFALL = _tip("x y z", "_shortfall")  # [m] target minus the tip at `position_cmd`
+JOINT_REFERENCE = (JOINT_POSITION_CMD, JOINT_VELOCITY_CMD, JOINT_ACCELERATION_CMD, TIP_SHORTFALL)
+
+# From the dynamics controller [N m or N].
+JOINT_TORQUE_CMD = Group("dof", ("torque_cmd",))
+
+# From the tension optimizer. `command` is a position [m] or a pull [N], for motors with tendons;
+# the hardware takes a joint motor's from `position_cmd` or `torque_cmd`.
+TENSION_CMD = Group("tendon", ("tension_cmd",))
+MOTOR_CMD = Group("actuator", ("command",))
+TORQUE_SCALE = Group("once", ("torque_scale",))  # below 1 when the tendons cannot give the torque
+
+
+class Layout:
+    """The order of a tick's channels. Every tick of a run has them all."""
+
+    def __init__(self, robot: Robot, groups: Iterable[Group]) -> None:
+        names: list[str] = []
+        self._slices: dict[Group, slice] = {}
+        for group in dict.fromkeys(groups):
+            start = len(names)
+            names += group.names(robot)
+            self._slices[group] = slice(start, len(names))
+        self.names = tuple(names)
+        self._index = {name: index for index, name in enumerate(names)}
+        for index, name in enumerate(names):
+            if self._index[name] != index:
+                raise InputError(
+                    f"{robot.path}: two channels are called '{name}'. Rename that part."
+                )
+
+    def __contains__(self, group: Group) -> bool:
+        return group in self._slices
+
+    def __getitem__(self, group: Group) -> slice:
+        """Return where a group lies. `tick[layout[group]]` is a view that can be written to."""
+        return self._slices[group]
+
+    def index(self, name: str) -> int:
+        """Return where one channel lies."""
+        return self._index[name]
+
+    def match(self, names: Sequence[str]) -> tuple[Ints, Ints]:
+        """Return (ours, theirs), so that `tick[ours] = values[theirs]` copies by name."""
+        pairs = [(self._index[name], at) for at, name in enumerate(names) if name in self._index]
+        ours, theirs = np.array(pairs, dtype=np.int64).reshape(-1, 2).T
+        return ours, theirs
+
+    def blank(self) -> Floats:
+        """Return a tick with no channel filled in."""
+        return np.full(len(self.names), np.nan)

@@ -1,0 +1,83 @@
+"""Every named stop, what the hardware then does, and the cure."""
+
+from enum import Enum, IntEnum
+from typing import NamedTuple
+
+
+class Fault(IntEnum):
+    """The numbers travel in ticks and logs, so they never change."""
+
+    EMERGENCY_STOP = 1
+    STALE_TICK = 2
+    NODE_LOST = 3
+    BAD_COMMAND = 4
+    FORCE_LIMIT = 5
+    TENSION_LIMIT = 6
+    TENDON_SNAPPED = 7
+    SENSOR_LOST = 8
+    NO_CONTACT = 9
+    LOOP_SINGULAR = 10
+    OBJECT_DROPPED = 11
+    LOST_STEPS = 12
+    HARDWARE = 13
+    RUNAWAY = 14
+
+
+class Action(Enum):
+    """What position-driven motors do. Effort-driven ones always damp and bear gravity."""
+
+    HOLD = "hold"
+    BACK_OFF = "back off"
+    RELEASE = "release"
+
+
+class Response(NamedTuple):
+    """A fault's action, and its message. `{}` stands for the name of a `subject`."""
+
+    action: Action
+    subject: str  # tip | tendon | joint | actuator, or empty
+    message: str
+
+
+RESPONSES = {
+    Fault.EMERGENCY_STOP: Response(Action.HOLD, "", "The emergency stop was used."),
+    Fault.STALE_TICK: Response(
+        Action.HOLD, "", "No command came back in time. Lower the rate, or check the network."
+    ),
+    Fault.NODE_LOST: Response(Action.HOLD, "", "A node died or fell silent. Start the run again."),
+    Fault.BAD_COMMAND: Response(
+        Action.HOLD, "actuator", "The command for {} is not a number. Check the nodes before it."
+    ),
+    Fault.FORCE_LIMIT: Response(
+        Action.BACK_OFF, "tip", "The force on {} passed its limit. Clear the path, or move slower."
+    ),
+    Fault.TENSION_LIMIT: Response(
+        Action.RELEASE,
+        "tendon",
+        "The tension of {} passed its limit. Check what blocks the joints.",
+    ),
+    Fault.TENDON_SNAPPED: Response(
+        Action.RELEASE, "tendon", "{} stays slack as it is reeled in. Check it for a break."
+    ),
+    Fault.SENSOR_LOST: Response(
+        Action.HOLD, "", "A sensor stopped, froze or gives no number. Check its wiring."
+    ),
+    Fault.NO_CONTACT: Response(
+        Action.HOLD,
+        "tip",
+        "{} found nothing that bears the force. Start nearer, or raise impedance.travel.",
+    ),
+    Fault.LOOP_SINGULAR: Response(
+        Action.HOLD, "", "A closed loop is near a singular pose. Keep the reference away from it."
+    ),
+    Fault.OBJECT_DROPPED: Response(
+        Action.HOLD, "", "The object fell. Lower grasp.friction, so that the hand grips harder."
+    ),
+    Fault.LOST_STEPS: Response(
+        Action.HOLD, "actuator", "{} lost steps. Lower its speed or load, then home again."
+    ),
+    Fault.HARDWARE: Response(Action.HOLD, "", "The hardware reports a fault."),
+    Fault.RUNAWAY: Response(
+        Action.HOLD, "joint", "{} is far past its speed or position limit. Check gains and wiring."
+    ),
+}
