@@ -1,1 +1,1 @@
-"""Formulas, tables and waypoints, and their retiming."""
+"""References: formulas, tables and waypoints as curves of time, and the limits on following them."""
