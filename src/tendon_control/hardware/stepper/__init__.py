@@ -1,0 +1,1 @@
+"""Stepper boards over serial, real or emulated."""
