@@ -38,6 +38,11 @@ _WITH_UNIT = re.compile(r"(.*?) ?[\[(] ?([^\[\]()]*?) ?[\])]")
 _NAME = re.compile(r"[^\W\d][\w./-]*( [\w./-]+)*")
 
 
+def part_of(channel: str) -> str:
+    """Return `x` for `index_tip/x`."""
+    return channel.rpartition("/")[2]
+
+
 def is_unit(text: str) -> bool:
     """Return whether a cell holds only a unit, as in a row of units under the header."""
     unit = text.strip("[]() ").casefold()
