@@ -1,1 +1,1 @@
-"""References: formulas, tables and waypoints as curves of time, and the limits on following them."""
+"""What the robot is asked to do: formulas, tables and waypoints, played within limits."""

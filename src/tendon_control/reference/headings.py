@@ -18,7 +18,7 @@ TIP_QUANTITIES = (
 )
 REMARKS = ("comment", "comments", "note", "notes", "label", "name", "id", "remark", "remarks")
 
-_UNITS = {  # quantity: {spellings: factor to SI}
+_UNITS: dict[str, dict[str, float]] = {  # quantity: {spellings: factor to SI}
     "time": {"s sec secs second seconds": 1, "ms msec": 1e-3, "us \u03bcs": 1e-6, "ns": 1e-9}
     | {"min": 60},
     "length": {"m meter meters metre metres": 1, "cm": 1e-2, "mm": 1e-3, "um \u03bcm": 1e-6}

@@ -67,7 +67,7 @@ def load_reference(value: Any, vocabulary: Vocabulary, folder: Path, source: str
         value = {"table" if isinstance(value, str) else "waypoints": value}
     if not isinstance(value, dict | None):
         raise InputError(
-            f"{where}: {shorten(value)} is no reference. Give channels, waypoints or a table's path."
+            f"{where}: {shorten(value)} is no reference. Give channels, waypoints or a file."
         )
     entries = dict(value or {})
     table, points = entries.pop("table", None), entries.pop("waypoints", None)

@@ -199,7 +199,7 @@ class _Body:
         if isinstance(cell, str) and not (cell := cell.strip()):
             return math.nan
         number = self.numbers.read(cell, line) if isinstance(cell, str) else float(cell)
-        value = self._formula(cell, factor) if number is None else number * factor
+        value = self._formula(str(cell), factor) if number is None else number * factor
         if isinstance(value, float) and not math.isfinite(value):
             raise InputError(f"{shorten(cell)} is not a finite number. Correct it.")
         return value

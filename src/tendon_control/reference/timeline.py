@@ -10,7 +10,6 @@ from tendon_control.reference.curves import HOLD, KIND, TIME, Curve, make_curve
 from tendon_control.reference.headings import ANGLES, FORCE, QUATERNION, part_of
 from tendon_control.reference.table import Table
 
-
 _LATEST_START = 1e6  # s; beyond it, the times are dates
 
 

@@ -35,7 +35,7 @@ def plan_waypoints(
         start: The values at time 0. A channel that is not here starts at its first value.
         limits: For the channels that take time to move.
     """
-    here = {}
+    here: dict[str, float] = {}
     for waypoint in reversed(waypoints):
         here |= waypoint.values
     here = {name: start.get(name, first) for name, first in here.items()}

@@ -1,0 +1,118 @@
+"""Choose and claim a run's folder, without losing anything that is in it."""
+
+import fcntl
+import itertools
+import json
+import math
+import os
+import re
+import time
+from collections.abc import Mapping
+from enum import Enum
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from tendon_control.errors import InputError
+from tendon_control.files.text import write_atomically
+
+FORMAT, VERSION = "tendon_control run", 1
+LOG, SUMMARY, REPORT, RECORDING = "log.csv", "summary.json", "report.html", "recording"
+LOG_PART = "log.{}.csv"  # where the log goes on after it has gained a column, until the run ends
+EARLIER = "earlier"
+
+
+def claim_folder(out: Path | None, name: str) -> tuple[Path, int]:
+    """Return a folder that is ready for a run, and an open descriptor that keeps other runs out.
+
+    Without `out` it is a new one, `runs/NAME-DATE-TIME`. A run that is already in `out` moves to
+    `earlier/N` there. Other files stay, and if one of them is in the way, `out` is refused.
+    """
+    try:
+        folder = out or new_folder(Path("runs"), name)
+        folder.mkdir(parents=True, exist_ok=True)
+        lock = os.open(folder, os.O_RDONLY)
+        try:
+            _lock(lock, folder)
+            _set_aside_earlier_run(folder)
+        except BaseException:
+            os.close(lock)
+            raise
+    except OSError as error:
+        reason = "it is a file" if isinstance(error, FileExistsError) else error.strerror
+        raise InputError(
+            f"{out or 'runs'}: cannot hold the run ({reason}). Give --out another folder."
+        ) from None
+    return folder, lock
+
+
+def new_folder(parent: Path, name: str) -> Path:
+    """Make a folder in `parent`, named after `name` and the time, that did not exist before."""
+    stem = re.sub(r"[^\w-]+", "_", name)[:60] + time.strftime("-%Y%m%d-%H%M%S")
+    parent.mkdir(parents=True, exist_ok=True)
+    for count in itertools.count(1):
+        folder = parent / (stem if count == 1 else f"{stem}-{count}")
+        try:
+            folder.mkdir()
+            break
+        except FileExistsError:
+            continue
+    return folder
+
+
+def write_summary(folder: Path, summary: Mapping[str, Any]) -> None:
+    """Replace `summary.json` in one step."""
+    content = {"format": FORMAT, "version": VERSION, **plain(summary)}
+    write_atomically(folder / SUMMARY, json.dumps(content, indent=2, allow_nan=False) + "\n")
+
+
+def plain(value: Any) -> Any:
+    """Return a value as strict JSON can hold it: a number that is not finite becomes None."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if isinstance(value, Enum):
+        return value.name.lower()
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    return value if isinstance(value, str | int | None) else str(value)
+
+
+def _lock(descriptor: int, folder: Path) -> None:
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        raise InputError(
+            f"{folder}: another run is writing here. Wait for it, or give --out another folder."
+        ) from None
+    except OSError:
+        pass  # some network file systems have no locks
+
+
+def _set_aside_earlier_run(folder: Path) -> None:
+    ours = [folder / name for name in (LOG, REPORT, RECORDING)]
+    ours += [*folder.glob(LOG_PART.format("[0-9]*")), folder / SUMMARY]
+    taken = [path for path in ours if os.path.lexists(path)]
+    if not taken:
+        return
+    if not _is_run_summary(folder / SUMMARY):
+        raise InputError(
+            f"{taken[0]}: is in the way, and not from a run. Move it, or give --out another folder."
+        )
+    places = (folder / EARLIER / str(count) for count in itertools.count(1))
+    place = next(place for place in places if not os.path.lexists(place))
+    place.mkdir(parents=True)
+    for path in taken:
+        path.rename(place / path.name)
+
+
+def _is_run_summary(path: Path) -> bool:
+    try:
+        with path.open("rb") as file:
+            return json.dumps(FORMAT).encode() in file.read(200)
+    except OSError:
+        return False
