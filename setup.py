@@ -35,8 +35,10 @@ setup(
     install_requires=[
         "cobs>=1.2",
         "matplotlib>=3.6",
+        "mcap>=1.3",
         "numba>=0.60",
         "numpy>=1.26",
+        "orjson>=3.9",
         "pybullet>=3.2.6",
         "pydantic>=2.7",
         "pyserial>=3.5",

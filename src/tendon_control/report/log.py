@@ -68,7 +68,7 @@ class Log:
 
 
 def format_header(names: Sequence[str]) -> bytes:
-    """Return a line of CSV. A name that a spreadsheet would take for a formula gets an apostrophe."""
+    """Return a line of CSV. A name that looks like a formula gets an apostrophe."""
     line = io.StringIO()
     csv.writer(line, lineterminator="\n").writerow(as_text(name) for name in names)
     return line.getvalue().encode()

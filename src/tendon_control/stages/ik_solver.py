@@ -152,7 +152,7 @@ def _solve(
     frames: Frames,
     command: Track,
 ) -> bool:
-    """Fill in JOINT_REFERENCE, and return whether a tip has just fallen short, or long been back."""
+    """Fill in JOINT_REFERENCE. Returns whether a tip has just fallen short, or long been back."""
     dt = min(tick[at[_T]] - numbers[_LAST_T], _LONGEST_STEP * numbers[_PERIOD])
     if not dt > 0.0:
         dt = numbers[_PERIOD]
@@ -189,7 +189,7 @@ def _solve(
 
 @kernel
 def _read_targets(tick: Floats, at: Ints, problem: Problem, motion: Records) -> bool:
-    """Give a task to each tip that has a target of its own. Returns whether all those stand still."""
+    """Give a task to each tip with a target of its own. Returns whether all those stand still."""
     still = True
     for joint in motion:
         joint.pinned = False
