@@ -65,7 +65,7 @@ class Routing(NamedTuple):
 
     arms: Floats  # [m] (n, T) the constant moment arms
     points: Records  # PATH_POINT, tendon by tendon
-    length_at_zero: Floats  # [m] (T,) of each path with every joint at zero, where travel is zero
+    length_at_zero: Floats  # [m] (T,) of each path with every joint at zero, less its preload
 
 
 @dataclass(frozen=True, eq=False)

@@ -68,7 +68,8 @@ class TendonSettings(Settings):
     damping: float | None = setting(None, "N s/m", "Default: 0.0002 s x stiffness.", ge=0)
     tension: Range = setting((1.0, 100.0), "N", "The least and the most that it may carry.")
     wrap: float = setting(0.5, "rad", "Its turn round guides with all joints at zero.", ge=0, le=20)
-    motor: bool = setting(True, "", "False for a passive tendon, just taut at zero.")
+    motor: bool = setting(True, "", "False for a passive tendon, fixed at both ends.")
+    preload: float = setting(0.0, "N", "Its tension with all joints and motors at zero.", ge=0)
 
     @model_validator(mode="after")
     def _routed(self) -> "TendonSettings":

@@ -76,6 +76,7 @@ def _routing(mechanism: Mechanism, file: RobotFile, document: Document) -> Routi
             points.append((column, link, point))
             at_zero.append(_in_root_at_zero(mechanism.tree, link, np.array(point)))
         length[column] = sum(map(math.dist, at_zero, at_zero[1:]))
+        length[column] -= tendon.preload / tendon.stiffness
     routing = Routing(arms, np.array(points, PATH_POINT), length)
     for name, crossed in zip(file.tendons, crossed_joints(mechanism.tree, routing).T, strict=True):
         if not crossed.any():

@@ -58,9 +58,12 @@ APPLIED = Group("actuator", ("applied",))  # what was really commanded last tick
 LIMITED = Group("actuator", ("limited",))  # 1 if a limit altered that command
 # Any stage may ask for a stop here: a Fault's number, and which tip, tendon or joint it concerns.
 STOP_REQUEST = Group("once", ("stop_request", "stop_subject"))
+# The share of the wanted force that the tendons can give. The tension optimizer writes it, and the
+# hardware carries it over to the next tick, for the stages before.
+TIP_FORCE_SCALE = Group("tip", ("force_scale",))
 STATE = (
     *(CLOCK, MODE, JOINT_POSITION, JOINT_VELOCITY, TIP_POSITION, TIP_FORCE, TIP_CONTACT),
-    *(TENSION, MOTOR_POSITION, APPLIED, LIMITED, STOP_REQUEST),
+    *(TENSION, MOTOR_POSITION, APPLIED, LIMITED, STOP_REQUEST, TIP_FORCE_SCALE),
 )
 
 # From the trajectory generator.
