@@ -1,0 +1,108 @@
+"""`tendonctl forces`: analyse and optimise a system of bodies and tendons."""
+
+import argparse
+import dataclasses
+import json
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+from tendon_control.errors import InputError
+from tendon_control.forces.analysis import ForceAnalysis, analyse_forces
+from tendon_control.forces.problem import load_problem
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the command's arguments."""
+    parser.add_argument("problem", metavar="PROBLEM", type=Path, help="a YAML problem file")
+    parser.add_argument("--json", action="store_true", help="print JSON instead of tables")
+    parser.add_argument(
+        "--out", metavar="PICTURE", type=Path, help="draw the system into a .png, .svg or .pdf"
+    )
+
+
+def run(arguments: argparse.Namespace) -> int:
+    """Print the optimum and return 0, or print what stops the load being held and return 1."""
+    problem = load_problem(arguments.problem)
+    try:
+        analysis = analyse_forces(problem)
+    except InputError as error:
+        raise InputError(f"{arguments.problem}: {error}") from None
+    if arguments.out:
+        from tendon_control.report.force_picture import draw_forces
+
+        draw_forces(analysis, arguments.out)
+    print(json.dumps(_as_json(analysis), indent=2) if arguments.json else _as_text(analysis))
+    return 0 if analysis.feasible else 1
+
+
+def _as_json(analysis: ForceAnalysis) -> dict[str, Any]:
+    return {
+        "version": 1,
+        "feasible": analysis.feasible,
+        "tensions": analysis.tensions,
+        "forces": {name: force.tolist() for name, force in analysis.forces.items()},
+        "torques": {name: torque.tolist() for name, torque in analysis.torques.items()},
+        "reel_in": analysis.reel_in,
+        "dimensions": analysis.dimensions,
+        "margins": [dataclasses.asdict(item) for item in analysis.margins],
+        "blocking": [dataclasses.asdict(item) for item in analysis.blocking],
+        "unresisted": analysis.unresisted,
+    }
+
+
+def _as_text(analysis: ForceAnalysis) -> str:
+    counts = "Internal forces: {active} active, of which {co_contraction} co-contraction; "
+    counts = (counts + "{preload} preload.").format(**analysis.dimensions)
+    if analysis.unresisted:
+        return (
+            f"The load cannot be held: it moves {', '.join(analysis.unresisted)} in a way that no "
+            f"connection or tendon resists.\n{counts}"
+        )
+    if not analysis.feasible:
+        rows = ([item.part, item.limit, f"{-item.margin:.4g}"] for item in analysis.blocking)
+        return f"The load cannot be held: these limits cannot all be met.\n{counts}\n\n" + _table(
+            ["part", "limit", "missed by [N]"], rows
+        )
+    margins = {(item.part, item.limit): _number(item.margin) for item in analysis.margins}
+
+    def margins_of(part: str, *kinds: str) -> list[str]:
+        return [margins.get((part, kind), "-") for kind in kinds]
+
+    tendons = _table(
+        ["tendon", "tension [N]", "above min", "below max"],
+        (
+            [name, _number(tension), *margins_of(name, "min_tension", "max_tension")]
+            for name, tension in analysis.tensions.items()
+        ),
+    )
+    connections = _table(
+        ["connection", "fx [N]", "fy", "fz", "|torque| [N m]", "above min", "below max", "in cone"],
+        (
+            [
+                name,
+                *map(_number, [*force, sum(analysis.torques[name] ** 2) ** 0.5]),
+                *margins_of(name, "min_force", "max_force", "friction"),
+            ]
+            for name, force in analysis.forces.items()
+        ),
+    )
+    motors = _table(
+        ["motor", "reel in [mm]"],
+        ([name, _number(1e3 * travel)] for name, travel in analysis.reel_in.items()),
+    )
+    head = f"The load can be held. Margins are in newtons.\n{counts}"
+    return "\n\n".join(filter(None, [head, tendons, connections, motors]))
+
+
+def _number(value: float) -> str:
+    return f"{round(value, 4) + 0.0:.4f}"
+
+
+def _table(header: Sequence[str], body: Iterable[Sequence[str]]) -> str:
+    rows = [header, *body]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = (
+        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows
+    )
+    return "\n".join(lines) if len(rows) > 1 else ""
