@@ -28,7 +28,7 @@ def kernel(function: Function) -> Function:
     Division by zero gives inf or NaN, as in NumPy, and the GIL is released.
     """
     before = numba.config.CACHE_DIR  # type: ignore[attr-defined]
-    folder = _cache_root() / _digest_of_imports(function.__module__)
+    folder = cache_folder() / _digest_of_imports(function.__module__)
     numba.config.CACHE_DIR = str(folder)  # type: ignore[attr-defined]
     try:
         return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
@@ -37,7 +37,8 @@ def kernel(function: Function) -> Function:
 
 
 @cache
-def _cache_root() -> Path:
+def cache_folder() -> Path:
+    """Return the folder for what is compiled on this machine."""
     home = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
     root = Path(os.environ.get("NUMBA_CACHE_DIR") or Path(home) / "tendon_control")
     try:

@@ -10,6 +10,7 @@ from tendon_control.files.settings import Settings, setting
 
 MAX_LOAD_CELLS = 8
 MAX_NAME_BYTES = 16
+SUPPLY = 5.0  # [V] the top of every analog input's range
 
 
 @dataclass(frozen=True)
@@ -153,6 +154,9 @@ class BoardSettings(Settings):
     emergency_stop: Pin | None = setting(
         None, "", "The pin of a normally closed button to ground. Open means stop."
     )
+    limit_switches: Pin | None = setting(
+        None, "", "The pin of normally closed overtravel switches, in series to ground."
+    )
     enable_level: Annotated[Literal["low", "high"], _AnyCase] = setting(
         "low", "", "The level of the enable pin that powers the motors."
     )
@@ -179,6 +183,7 @@ class BoardSettings(Settings):
         wanted = {f"the switch of '{name}'": m.home.switch for name, m in self.motors.items()}
         wanted |= {f"sensor '{name}'": sensor.pin for name, sensor in self.sensors.items()}
         wanted["the emergency stop"] = self.emergency_stop
+        wanted["the limit switches"] = self.limit_switches
         wanted["the HX711 clock"] = self.hx711.clock if self.hx711 else None
         free, users = KINDS[self.kind].free_pins, dict[str, str]()
         for user, pin in wanted.items():

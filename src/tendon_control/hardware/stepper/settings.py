@@ -14,7 +14,7 @@ class StepperSettings(Settings):
         "How late a command may be without a bump. It adds to the loop's delay. "
         "Default: 0.004 on a real port, 0 on an emulated board.",
         ge=0,
-        le=0.03,
+        le=0.02,
     )
     calibration: str | None = setting(
         None, "", "The calibration file. Default: where `tendonctl calibrate` saves it."
