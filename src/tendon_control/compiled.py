@@ -5,7 +5,7 @@ import os
 import sys
 import tempfile
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -34,6 +34,16 @@ def kernel(function: Function) -> Function:
         return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
     finally:
         numba.config.CACHE_DIR = before  # type: ignore[attr-defined]
+
+
+def bind(function: Callable[..., Any], *arguments: Any) -> Callable[[], Any]:
+    """Return a call of a kernel with these very arguments, to be changed in place between calls.
+
+    It skips the look-up of their types, which for tuples of record arrays takes microseconds.
+    """
+    if isinstance(function, Dispatcher):
+        function = function.compile(tuple(map(numba.typeof, arguments)))
+    return partial(function, *arguments)
 
 
 @cache
