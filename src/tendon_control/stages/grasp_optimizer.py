@@ -1,9 +1,176 @@
 """The stage that closes the hand on an object, and picks each contact's force."""
 
+import math
+
+import numpy as np
+
+from tendon_control.algebra import add3, dot3, norm3, store3
+from tendon_control.compiled import Floats, Ints, bind, kernel
+from tendon_control.errors import InputError
 from tendon_control.files.settings import Settings, setting
+from tendon_control.forces import grip
+from tendon_control.forces.contacts import new_contacts, refine_normals
+from tendon_control.forces.digits import Digits, new_digits, respond
+from tendon_control.forces.grasp import Plan, balance_forces, measure_load, new_plan, plan_forces
+from tendon_control.forces.grip import anticipate_load, blend_forces, follow_contacts
+from tendon_control.forces.tensions import Winding, new_winding
+from tendon_control.kinematics.forward import update_frames
+from tendon_control.kinematics.frames import Frames, new_frames, point_in_root
+from tendon_control.robot.model import Records, Routing, Tree
+from tendon_control.stages import channels
+from tendon_control.stages.base import Setup, Stage
+from tendon_control.stages.channels import Group
+from tendon_control.stages.faults import Fault
+
+# [N] how much more sideways force the contact could bear, by the assumed friction.
+FRICTION_MARGIN = Group("tip", ("friction_margin",))
+# [N] the net force that the tips bear, and the sum of their normal forces.
+GRASP_STATE = Group("once", ("object/load_estimate", "object/grip_estimate"))
+
+_READS = (
+    *(channels.CLOCK, channels.MODE, channels.JOINT_POSITION, channels.TIP_FORCE),
+    *(channels.TIP_CONTACT, channels.TIP_POSITION_REF),
+)
+_WRITES = (channels.TIP_FORCE_REF, channels.GRIPPING, FRICTION_MARGIN, GRASP_STATE)
+# Where each of those groups starts in a tick.
+_T, _RUNNING, _Q, _FORCE, _CONTACT, _X_REF, _FORCE_REF, _GRIPPING, _MARGIN, _STATE = range(10)
+_LONGEST_STEP = 5  # [periods] a stalled loop is not made up for in one jump
 
 
 class GraspSettings(Settings):
     """A tip takes part while the reference asks it for a force, and closes along that force."""
 
-    friction: float = setting(0.5, "", "What the controller assumes at each contact.", ge=0.01, le=5)
+    friction: float = setting(0.5, "", "What is assumed at each contact.", ge=0.01, le=5)
+    reserve: float = setting(0.15, "", "The grip can bear this share more load.", ge=0, le=10)
+    anticipation: float = setting(0.02, "s", "How far ahead the load is guessed.", ge=0, le=0.2)
+    relaxation: float = setting(0.1, "s", "Time constant of a loosening grip.", ge=0.001, le=100)
+    centring: float = setting(
+        0.03, "", "How fast the pose is restored, as a share of the force loop's rate.", ge=0, le=1
+    )
+    reach: float = setting(0.015, "m", "A tip that closes this far on nothing stops.", gt=0, le=10)
+
+
+class GraspOptimizer(Stage):
+    """Replaces the reference's forces, which are the least to press with, by those that hold."""
+
+    name = "grasp_optimizer"
+    topic = "grasp_reference"
+    section = "grasp"
+    reads = (*_READS, channels.TIP_FORCE_REF)
+    writes = (*_WRITES, channels.STOP_REQUEST)
+
+    def __init__(self, setup: Setup, settings: GraspSettings) -> None:
+        super().__init__(setup, settings)
+        robot = setup.robot
+        if len(robot.sensors.force) < 2:
+            raise InputError(
+                f"{setup.source}: grasp: needs two tips with force sensors, and {robot.path} has "
+                f"{len(robot.sensors.force)}. Add them, or remove this section."
+            )
+        self._grip, self._fingers = np.zeros(1, grip.GRIP), np.zeros(len(robot.tips), grip.FINGER)
+        self.contacts, self.digits = new_contacts(robot), new_digits(robot)
+        self.plan = new_plan(self.digits)
+        at = setup.layout.starts(_READS + _WRITES)
+        self._tick = setup.layout.blank()
+        self._step = bind(
+            _step,
+            *(self._tick, at, self._grip, self._fingers, self.contacts),
+            *(robot.tree, robot.tendons.routing, robot.gravity, new_frames(robot)),
+            *(new_winding(robot, 0.0), self.digits, self.plan),
+        )
+        self.retune(settings)
+
+    def retune(self, settings: GraspSettings) -> None:
+        """Change the settings."""
+        super().retune(settings)
+        for name, value in settings:
+            self._grip[name] = value
+
+    def restart(self, tick: Floats) -> None:
+        """Form the grasp afresh from the tips that touch."""
+        self._fingers[:], self._grip[:], self.contacts["share"] = 0, 0, 0.0
+        self.plan.pulls[:], self._grip["period"] = 0.0, self.setup.period
+        self.retune(self.settings)
+
+    def update(self, tick: Floats) -> None:
+        """Fill in the forces."""
+        self._tick[:] = tick
+        outcome = self._step()
+        tick[:] = self._tick
+        if outcome == grip.DROPPED:
+            self.request_stop(tick, Fault.OBJECT_DROPPED)
+        elif outcome == grip.NOTHING_FOUND:
+            missed = int(np.argmax(self._fingers["phase"] == grip.MISSED))
+            self.request_stop(tick, Fault.NO_CONTACT, missed)
+
+
+@kernel
+def _step(
+    tick: Floats,
+    at: Ints,
+    grips: Records,
+    fingers: Records,
+    contacts: Records,
+    tree: Tree,
+    routing: Routing,
+    gravity: Floats,
+    frames: Frames,
+    winding: Winding,
+    digits: Digits,
+    plan: Plan,
+) -> int:
+    """Answer a tick, and return the outcome. Without sound readings the last forces stand."""
+    outcome, state = grip.FINE, grips[0]
+    passed, state.last_t = tick[at[_T]] - state.last_t, tick[at[_T]]
+    dt = min(passed, _LONGEST_STEP * state.period) if passed > 0.0 else state.period
+    state.paused = tick[at[_RUNNING]] == 0.0
+    positions = tick[at[_Q] : at[_Q] + frames.coupling.shape[1]]
+    if _is_sound(tick, at, positions, contacts) and update_frames(tree, frames, positions):
+        _read_tips(tick, at, frames, fingers, contacts)
+        outcome = follow_contacts(grips, fingers, contacts, dt)
+        refine_normals(contacts)
+        load = np.empty(6)
+        measure_load(contacts, plan.levers, load)
+        reserve = anticipate_load(grips, load, dt)
+        respond(tree, routing, gravity, frames, winding, digits, contacts)
+        plan_forces(digits, contacts, plan, load, state.friction, reserve)
+        balance_forces(contacts, plan.levers, state.centring)
+        blend_forces(grips, fingers, contacts)
+    total = 0.0
+    for i in range(len(contacts)):
+        contact, margin = contacts[i], math.nan
+        tick[at[_GRIPPING] + i] = contact.share > 0.0 or fingers[i].phase != grip.IDLE
+        if tick[at[_GRIPPING] + i]:
+            store3(tick[at[_FORCE_REF] + 3 * i :], contact.force)
+        if contact.share > 0.0:
+            pressing = dot3(contact.measured, contact.normal)
+            sideways = norm3(add3(contact.measured, contact.normal, -pressing))
+            margin, total = state.friction * pressing - sideways, total + pressing
+        tick[at[_MARGIN] + i] = margin
+    tick[at[_STATE]], tick[at[_STATE] + 1] = norm3(state.load), total
+    return outcome
+
+
+@kernel
+def _is_sound(tick: Floats, at: Ints, positions: Floats, contacts: Records) -> bool:
+    total = 0.0
+    for position in positions:
+        total += position
+    for i in range(3 * len(contacts)):
+        total += tick[at[_FORCE] + i] if contacts[i // 3].greatest > 0.0 else 0.0
+    return math.isfinite(total)
+
+
+@kernel
+def _read_tips(tick: Floats, at: Ints, frames: Frames, fingers: Records, contacts: Records) -> None:
+    for i in range(len(contacts)):
+        finger, contact = fingers[i], contacts[i]
+        finger.touches = tick[at[_CONTACT] + i] == 1.0
+        store3(contact.centre, point_in_root(frames, contact.link, contact.pad))
+        for axis in range(3):
+            asked, wanted = tick[at[_FORCE_REF] + 3 * i + axis], tick[at[_X_REF] + 3 * i + axis]
+            finger.asked[axis] = asked if math.isfinite(asked) else 0.0
+            finger.departure[axis] = frames.position[contact.link, axis]
+            finger.departure[axis] -= wanted if math.isfinite(wanted) else 0.0
+            if contact.greatest > 0.0:
+                contact.measured[axis] = tick[at[_FORCE] + 3 * i + axis]

@@ -1,0 +1,204 @@
+"""The fingertip forces that bear a load with least effort, within friction and the tendons' bounds.
+
+The unknowns are the motors' pulls, a block for each digit, and the cost is the analysis's:
+
+    V = barrier(limits) + sum |f_i|^2 / 2 + rigidity^2 |sum share_i G_i f_i - load|^2 / 2
+
+A wrench is a force, then a moment about the contacts' middle divided by their spread: all in N.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from tendon_control.algebra import (
+    Triple,
+    Vector3,
+    add3,
+    cholesky,
+    cholesky_solve,
+    cross3,
+    dot3,
+    rotate3,
+    scale3,
+    store3,
+)
+from tendon_control.compiled import Floats, kernel
+from tendon_control.forces.barrier import Barrier, empty_barrier, minimise
+from tendon_control.forces.digits import DRIVES, MOTORS, TIPS, Digits
+from tendon_control.forces.limits import (
+    limit_friction,
+    limit_greatest_force,
+    limit_least_force,
+    limit_scalar,
+)
+from tendon_control.robot.model import Records
+
+# A limit of weight w that holds back a force of 1 N is left a margin of w^(1/3) newtons.
+_CONTACT_WEIGHT, _TENSION_WEIGHT = 0.03**3, 0.1
+_PULL_EFFORT = 1e-5  # against the contact forces' 1: it settles what they leave open
+_RIGIDITY = 100.0  # high, but lower than the limits' beyond kappa, so that the load gives way first
+_KAPPA, _SMOOTHING, _TOLERANCE = 2e-3, 1e-3, 0.02  # [N]
+_MAX_STEPS = 30  # in one tick; the next one goes on from there
+
+
+class Plan(NamedTuple):
+    """The cost, and its minimum, from which the next solve starts."""
+
+    cost: Barrier
+    pulls: Floats  # [N] in the order of `Digits.motors`
+    levers: Floats  # (tips, 3): from the contacts' middle to each, divided by their spread
+
+
+def new_plan(digits: Digits) -> Plan:
+    """Return a Plan with three limits for each tip and two for each drive."""
+    sizes = np.diff(digits.first, axis=0)
+    limits = 3 * sizes[:, TIPS] + 2 * sizes[:, DRIVES]
+    cost = empty_barrier(limits.tolist(), sizes[:, MOTORS].tolist(), 6)
+    cost.weights[:] = _TENSION_WEIGHT
+    for first, tips in zip(cost.first_limit, sizes[:, TIPS], strict=False):
+        cost.weights[first : first + 3 * tips] = _CONTACT_WEIGHT
+    return Plan(cost, np.zeros(len(digits.motors)), np.zeros((len(digits.tips), 3)))
+
+
+@kernel
+def measure_load(contacts: Records, levers: Floats, load: Floats) -> None:
+    """Fill in the levers, and the wrench (6,) that the contacts are measured to apply together."""
+    middle, spread, total = (0.0, 0.0, 0.0), 1e-12, 1e-12
+    for contact in contacts:
+        middle, total = add3(middle, contact.point, contact.share), total + contact.share
+    for i in range(len(contacts)):
+        store3(levers[i], add3(contacts[i].point, middle, -1.0 / total))
+        spread += contacts[i].share * dot3(levers[i], levers[i]) / total
+    load[:] = 0.0
+    for i in range(len(contacts)):
+        store3(levers[i], scale3(levers[i], 1.0 / math.sqrt(spread)))
+        _add_wrench(load, levers[i], contacts[i].measured, contacts[i].share)
+
+
+@kernel
+def plan_forces(
+    digits: Digits, contacts: Records, plan: Plan, load: Floats, friction: float, reserve: float
+) -> int:
+    """Fill in each contact's `force`, and return the number of Newton steps that it took.
+
+    A load that the limits do not allow is borne as far as they do.
+
+    Args:
+        digits: With their maps filled in.
+        contacts: A CONTACT for each tip. One with no share is left out.
+        plan: With its levers filled in.
+        load: The wrench (6,) that the contacts are to apply.
+        friction: Coulomb's coefficient.
+        reserve: How much more load [N] friction should be able to bear. The contacts share it in
+            the ratio of their least forces, each by moving its cone's apex along its normal.
+    """
+    cost, total = plan.cost, 1e-12
+    for contact in contacts:
+        total += contact.share * contact.least
+    for row in range(6):
+        cost.target[row] = _RIGIDITY * load[row]
+    cost.coupling[:], cost.effort[:], cost.pull[:], cost.used[:] = 0.0, 0.0, 0.0, 0
+    shifted = np.empty(digits.forces.shape[1:])
+    for digit in range(len(cost.effort)):
+        start, end = digits.first[digit], digits.first[digit + 1]
+        index, touching = cost.first_limit[digit], False
+        for tip in digits.tips[start[TIPS] : end[TIPS]]:
+            contact, force = contacts[tip], digits.forces[tip]
+            if contact.share > 0.0:
+                touching = True
+                _add_contact(cost, digit, force, plan.levers[tip], contact.share)
+                apex = reserve / friction * contact.least / max(total, contact.least)
+                _shift_cone(force, contact.normal, apex, friction, shifted)
+                limit_friction(cost, index, shifted, contact.normal, friction)
+                least = min(contact.least, 0.9 * contact.greatest)
+                limit_least_force(cost, index + 1, force, contact.normal, least)
+                limit_greatest_force(cost, index + 2, force, contact.greatest)
+            index += 3
+        for k in range(start[DRIVES], end[DRIVES]):
+            if touching and digits.drives[k].motor >= 0:
+                limit_scalar(cost, index, digits.tensions[k], digits.drives[k].lowest, -1.0)
+                limit_scalar(cost, index + 1, digits.tensions[k], digits.drives[k].highest, 1.0)
+            index += 2
+        for i in range(end[MOTORS] - start[MOTORS]):
+            cost.effort[digit, i, i] += _PULL_EFFORT
+    steps = minimise(cost, plan.pulls, _KAPPA, _SMOOTHING, _TOLERANCE, _MAX_STEPS)
+    for digit in range(len(cost.effort)):
+        start, end = digits.first[digit], digits.first[digit + 1]
+        for tip in digits.tips[start[TIPS] : end[TIPS]]:
+            for axis in range(3):
+                value = digits.forces[tip, axis, -1]
+                for i in range(end[MOTORS] - start[MOTORS]):
+                    value += digits.forces[tip, axis, i] * plan.pulls[start[MOTORS] + i]
+                contacts[tip].force[axis] = value
+    return steps
+
+
+@kernel
+def balance_forces(contacts: Records, levers: Floats, restoring: float) -> None:
+    """Make the planned forces add up to the measured wrench, plus a pull towards the wanted pose.
+
+    The difference d is shared as the digits' springs K_i would share it, which is the paper's
+    particular solution: f_i += K_i G_i' (sum G_j K_j G_j')^-1 d. So the force loops see an error
+    in the internal forces alone, and leave the object to those springs. The pull is `restoring`
+    times the wrench with which the springs would bring the tips back to their places.
+    """
+    missing, stiffness, unit = np.zeros(6), np.zeros((6, 6)), np.zeros(6)
+    for i in range(len(contacts)):
+        contact = contacts[i]
+        wanted = add3(contact.measured, rotate3(contact.stiffness, contact.astray), -restoring)
+        _add_wrench(missing, levers[i], add3(wanted, contact.force, -1.0), contact.share)
+        for row in range(6):
+            unit[row] = 1.0
+            spring = rotate3(contact.stiffness, _motion(unit, levers[i]))
+            _add_wrench(stiffness[row], levers[i], spring, contact.share)
+            unit[row] = 0.0
+    for row in range(6):  # two contacts cannot resist a turn about the line through them
+        stiffness[row, row] += 1e-9 + 1e-6 * stiffness[0, 0]
+    cholesky(stiffness, 6)
+    cholesky_solve(stiffness, 6, missing)
+    for i in range(len(contacts)):
+        spring = rotate3(contacts[i].stiffness, _motion(missing, levers[i]))
+        store3(contacts[i].force, add3(contacts[i].force, spring, 1.0))
+
+
+@kernel
+def _add_wrench(wrench: Floats, lever: Vector3, force: Vector3, scale: float) -> None:
+    """Add scale G f."""
+    moment = cross3(lever, force)
+    for axis in range(3):
+        wrench[axis] += scale * force[axis]
+        wrench[3 + axis] += scale * moment[axis]
+
+
+@kernel
+def _motion(twist: Floats, lever: Vector3) -> Triple:
+    """Return G' twist."""
+    return add3(twist, cross3((twist[3], twist[4], twist[5]), lever), 1.0)
+
+
+@kernel
+def _add_contact(cost: Barrier, digit: int, force: Floats, lever: Vector3, share: float) -> None:
+    """Add a contact's effort, and its part in the balance."""
+    first = cost.first_unknown[digit]
+    constant = force[0, -1], force[1, -1], force[2, -1]
+    _add_wrench(cost.target, lever, constant, -_RIGIDITY * share)
+    for i in range(cost.first_unknown[digit + 1] - first):
+        slope = force[0, i], force[1, i], force[2, i]
+        wrench = slope + cross3(lever, slope)
+        for row in range(6):
+            cost.coupling[row, first + i] += _RIGIDITY * share * wrench[row]
+        cost.pull[first + i] += dot3(slope, constant)
+        for j in range(cost.first_unknown[digit + 1] - first):
+            cost.effort[digit, i, j] += dot3(slope, (force[0, j], force[1, j], force[2, j]))
+
+
+@kernel
+def _shift_cone(force: Floats, normal: Vector3, apex: float, friction: float, out: Floats) -> None:
+    """Fill in the map to f - apex n, scaled so that the cone's sigma is in N of normal force."""
+    scale = 1.0 + 1.0 / friction**2
+    for axis in range(3):
+        for i in range(force.shape[1]):
+            out[axis, i] = scale * force[axis, i]
+        out[axis, -1] -= scale * apex * normal[axis]

@@ -1,0 +1,78 @@
+"""Hands of any size, and a grasp stage fed by hand-made ticks: for tests and benchmarks."""
+
+from pathlib import Path
+
+import numpy as np
+import yaml
+
+from tendon_control.files.yaml_file import load_yaml
+from tendon_control.kinematics.forward import Kinematics
+from tendon_control.robot.load import load_robot
+from tendon_control.stages import channels
+from tendon_control.stages.base import Setup
+from tendon_control.stages.grasp_optimizer import GraspOptimizer, GraspSettings
+
+ROOT = Path(__file__).parents[1]
+
+
+def ring_hand(folder, count, tendons=True):
+    """Write a hand of `count` of the shipped fingers, hanging in a ring, and return its file."""
+    finger = load_yaml(ROOT / "config/robots/finger.yaml").data
+    file = {"urdf": "ring.xacro", "tips": [], "home": {}, "couplings": {}, "tendons": {}}
+    parts = [f'<xacro:include filename="{ROOT}/urdf/finger_macro.xacro"/><link name="palm"/>']
+    for i, angle in enumerate(np.arange(count) * 2 * np.pi / count):
+        place = f"{-0.095 * np.cos(angle)} {-0.095 * np.sin(angle)} 0"
+        parts.append(
+            f'<link name="f{i}"/><joint name="f{i}_mount" type="fixed"><parent link="palm"/>'
+            f'<child link="f{i}"/><origin xyz="{place}" rpy="{-np.pi / 2} 0 {angle}"/></joint>'
+            f'<xacro:finger prefix="f{i}_" parent="f{i}"/>'
+        )
+        file["tips"].append(f"f{i}_tip")
+        file["home"] |= {f"f{i}_mcp": -0.17, f"f{i}_pip": -1.25}
+        file["couplings"][f"f{i}_dip"] = finger["couplings"]["dip"] | {"leader": f"f{i}_pip"}
+        for name, tendon in finger["tendons"].items() if tendons else ():
+            arms = {f"f{i}_{joint}": arm for joint, arm in tendon["moment_arms"].items()}
+            file["tendons"][f"f{i}_{name}"] = tendon | {"moment_arms": arms}
+    head = '<robot name="ring" xmlns:xacro="http://www.ros.org/wiki/xacro">'
+    (folder / "ring.xacro").write_text(head + "".join(parts) + "</robot>")
+    (folder / "ring.yaml").write_text(yaml.safe_dump(file, sort_keys=False))
+    return folder / "ring.yaml"
+
+
+class Bench:
+    """A hand at home on a ball that fits it, each tip asked to press towards the ball's centre."""
+
+    def __init__(self, robot, least=0.1, **settings):
+        self.robot = robot = load_robot(robot)
+        groups = (*channels.STATE, *channels.TASK_REFERENCE, *GraspOptimizer.writes)
+        self.layout = channels.Layout(robot, groups)
+        self.stage = GraspOptimizer(Setup(robot, self.layout, 0.002), GraspSettings(**settings))
+        self.tick, self.pose = np.zeros(len(self.layout.names)), Kinematics(robot)
+        self.tips = np.array([self.pose.position(tip) for tip in robot.tips])
+        squares, plane = (self.tips[:, :2] ** 2).sum(axis=1), 2 * self.tips[:, :2]
+        centre = np.linalg.lstsq(plane - plane.mean(0), squares - squares.mean(), rcond=None)[0]
+        inwards = np.append(centre, self.tips[:, 2].mean()) - self.tips
+        self.inwards = inwards / np.linalg.norm(inwards, axis=1, keepdims=True)
+        self.asked = least * self.inwards
+        self[channels.JOINT_POSITION][:, 0] = robot.home[: len(robot.dofs)]
+        self[channels.MODE][0, 0] = 1.0
+        self[channels.TIP_POSITION_REF][:], self[channels.TIP_CONTACT][:] = self.tips, 1.0
+
+    def __getitem__(self, group):
+        return self.tick[self.layout[group]].reshape(-1, len(group.suffixes))
+
+    def prepare(self, load):
+        """Make the next tick, in which the touching tips share `load` (3,) [N] equally."""
+        touching = self[channels.TIP_CONTACT]
+        self[channels.TIP_FORCE][:] = touching * load / max(touching.sum(), 1)
+        self[channels.TIP_FORCE_REF][:] = self.asked
+        self.tick[0] += 0.002
+
+    def hold(self, load, seconds=1.0):
+        """Return the forces (ticks, tips, 3) that the stage asks for."""
+        forces = []
+        for _ in range(round(seconds / 0.002)):
+            self.prepare(load)
+            self.stage.step(self.tick)
+            forces.append(self[channels.TIP_FORCE_REF].copy())
+        return np.array(forces)
