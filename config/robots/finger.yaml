@@ -14,7 +14,7 @@ tendons:
   t2: {moment_arms: {mcp_side: 0.0055, mcp: -0.0052}, stiffness: 1e5, tension: [2, 150]}
   t3: {moment_arms: {mcp_side: -0.0055, mcp: 0.0052, pip: 0.005}, stiffness: 1e5, tension: [2, 150]}
   t4: {moment_arms: {mcp_side: -0.0055, mcp: -0.0052, pip: -0.005}, stiffness: 1e5, tension: [2, 150]}
-co_contraction: 20
+co_contraction: 35
 actuators:
   m1: &screw
     type: lead_screw

@@ -79,7 +79,7 @@ def new_winding(robot: Robot, co_contraction: float) -> Winding:
     floor = np.maximum(co_contraction, given.lowest + LEAST_FLOOR * span)
     tendons["floor"] = np.minimum(floor, tendons["highest"])
 
-    drives = (joint_dependence(robot).T @ crossed_joints(robot.tree, given.routing)) @ wound
+    drives = _motors_of_dofs(robot)
     drives[[actuator.joint for actuator in robot.actuators if actuator.joint >= 0]] = False
     _, labels = connected_components(drives.T @ drives)
     rows = []
@@ -100,6 +100,56 @@ def joint_dependence(robot: Robot) -> np.ndarray:
     for rule in robot.tree.couplings:
         depends[rule["follower"]] = depends[rule["leader"]]
     return depends
+
+
+def _motors_of_dofs(robot: Robot) -> np.ndarray:
+    """Return (d, A) booleans: whether an actuator bears on a degree of freedom."""
+    crossed = joint_dependence(robot).T @ crossed_joints(robot.tree, robot.tendons.routing)
+    drives = crossed @ (robot.tendons.winding != 0)
+    for index, actuator in enumerate(robot.actuators):
+        if actuator.joint >= 0:
+            drives[actuator.joint, index] = True
+    return np.array(drives)
+
+
+def dofs_of_links(robot: Robot) -> np.ndarray:
+    """Return (L, d) booleans: whether a degree of freedom may move a link."""
+    depends, moved = joint_dependence(robot), np.zeros((len(robot.links), len(robot.dofs)), bool)
+    for index, link in enumerate(robot.tree.links[1:], start=1):
+        moved[index] = moved[link["parent"]] | (depends[link["joint"]] & (link["joint"] >= 0))
+    return moved
+
+
+def motors_of_links(robot: Robot) -> np.ndarray:
+    """Return (L, A) booleans: whether an actuator may move a link."""
+    return np.array(dofs_of_links(robot) @ _motors_of_dofs(robot))
+
+
+@kernel
+def joint_stiffness(
+    tree: Tree, frames: Frames, winding: Winding, motor_joints: Ints, stiffness: Floats
+) -> None:
+    """Fill in A D A' plus the springs [N m/rad] (d, d), with the motors held. Call `wind` first.
+
+    `motor_joints` (A,) has the joint that each motor drives, or -1. Such a joint is rigid.
+    """
+    arms, dofs = winding.arms, len(stiffness)
+    stiffness[:] = 0.0
+    for i, motor in enumerate(winding.motors):
+        for row in range(dofs):
+            if arms[row, i] != 0.0:
+                for column in range(dofs):
+                    stiffness[row, column] += arms[row, i] * motor.stiffness * arms[column, i]
+        if motor_joints[i] >= 0:
+            stiffness[motor_joints[i], motor_joints[i]] += 1e12
+    for link in tree.links:
+        if link.spring > 0.0:
+            shares = frames.coupling[link.joint]
+            for row in range(dofs):
+                for column in range(dofs):
+                    stiffness[row, column] += shares[row] * link.spring * shares[column]
+    for dof in range(dofs):
+        stiffness[dof, dof] = stiffness[dof, dof] * (1.0 + 1e-6) + 1e-9
 
 
 @kernel
@@ -175,7 +225,7 @@ def _bounded_least_squares(normal: Floats, rows: Floats, work: Floats) -> bool:
             continue
         for i in range(count):
             for j in range(i + 1):
-                work[i, j] = float(i == j) if held[i] or held[j] else normal[i, j]
+                work[i, j] = 1.0 * (i == j) if held[i] or held[j] else normal[i, j]
         cholesky(work, count)
         cholesky_solve(work, count, step)
         share, blocked = 1.0, -1

@@ -1,5 +1,6 @@
 """The one small interface behind which every kind of hardware stands."""
 
+import time
 from abc import ABC, abstractmethod
 
 import numpy as np
@@ -70,6 +71,14 @@ class Hardware(ABC):
 
     def advance(self) -> None:  # noqa: B027
         """Let one period of simulated time pass."""
+
+    def idle(self, commands: Floats, period: float) -> None:
+        """Keep still for a period before the first tick, so that `read` has a new sample."""
+        self.write(commands)
+        if self.simulated:
+            self.advance()
+        else:
+            time.sleep(period)
 
     def truth(self) -> Floats | None:
         """Return a simulator's own values, for the log alone. With None it shows the sensors'."""

@@ -139,6 +139,21 @@ def add_force(
 
 
 @kernel
+def add_tip_torque(tree: Tree, frames: Frames, link: int, force: Floats, torque: Floats) -> None:
+    """Add J' F to the torques (d,), for a force [N] at a link's origin. NaN counts as none."""
+    if not abs(force[0]) + abs(force[1]) + abs(force[2]) > 0.0:
+        return
+    point = scale3(frames.position[link], 1.0)
+    while link > 0:
+        joint = tree.links[link].joint
+        if joint >= 0:
+            needed = dot3(joint_motion(tree, frames, link, point)[0], force)
+            for column in range(len(torque)):
+                torque[column] += frames.coupling[joint, column] * needed
+        link = tree.links[link].parent
+
+
+@kernel
 def holding_torque(tree: Tree, frames: Frames, gravity: Floats, torque: Floats) -> None:
     """Fill in the torque (d,) that holds this pose against gravity [m/s^2] and the joint springs."""
     torque[:] = 0.0

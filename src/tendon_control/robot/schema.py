@@ -124,6 +124,11 @@ class ForceSensorSettings(Settings):
     limit: float = setting(50.0, "N", "Above this force the robot backs off and stops.", gt=0)
     zero: bool = setting(False, "", "Zero it when a run starts, with the tip touching nothing.")
 
+    @property
+    def contact_threshold(self) -> float:
+        """The force [N] that noise alone does not reach: seven standard deviations, or 0.1 N."""
+        return max(0.1, 7 * self.noise)
+
 
 class SensorSettings(Settings):
     """What the robot can measure, besides its motors' positions."""

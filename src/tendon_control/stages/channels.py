@@ -58,12 +58,16 @@ APPLIED = Group("actuator", ("applied",))  # what was really commanded last tick
 LIMITED = Group("actuator", ("limited",))  # 1 if a limit altered that command
 # Any stage may ask for a stop here: a Fault's number, and which tip, tendon or joint it concerns.
 STOP_REQUEST = Group("once", ("stop_request", "stop_subject"))
-# The share of the wanted force that the tendons can give. The tension optimizer writes it, and the
-# hardware carries it over to the next tick, for the stages before.
+LINK_DELAY = Group("once", ("link_delay",))  # [s] by which motors trail a command, past one tick
+# Late stages write these two, and the hardware carries them over to the next tick, for the early
+# ones: the share of the wanted force that the tendons can give, and the tip's target minus where
+# `position_cmd` puts it [m].
 TIP_FORCE_SCALE = Group("tip", ("force_scale",))
+TIP_SHORTFALL = _tip("x y z", "_shortfall")
 STATE = (
     *(CLOCK, MODE, JOINT_POSITION, JOINT_VELOCITY, TIP_POSITION, TIP_FORCE, TIP_CONTACT),
-    *(TENSION, MOTOR_POSITION, APPLIED, LIMITED, STOP_REQUEST, TIP_FORCE_SCALE),
+    *(TENSION, MOTOR_POSITION, APPLIED, LIMITED, STOP_REQUEST, LINK_DELAY),
+    *(TIP_FORCE_SCALE, TIP_SHORTFALL),
 )
 
 # From the trajectory generator.
@@ -83,6 +87,9 @@ TASK_REFERENCE = (
     *(TIP_ORIENTATION_REF, TIP_TWIST_REF, TIP_ACCELERATION_REF, TIP_FORCE_REF, TIP_CARTESIAN),
 )
 
+# From the grasp optimizer: 1 while a tip holds the object, and follows its force on all three axes.
+GRIPPING = Group("tip", ("gripping",))
+
 # From the impedance controller: Xf + dX [m], so that the solver's target is `x_ref` + `x_offset`.
 TIP_OFFSET = _tip("x y z", "_offset")
 
@@ -90,7 +97,6 @@ TIP_OFFSET = _tip("x y z", "_offset")
 JOINT_POSITION_CMD = Group("dof", ("position_cmd",))
 JOINT_VELOCITY_CMD = Group("dof", ("velocity_cmd",))
 JOINT_ACCELERATION_CMD = Group("dof", ("acceleration_cmd",))
-TIP_SHORTFALL = _tip("x y z", "_shortfall")  # [m] target minus the tip at `position_cmd`
 JOINT_REFERENCE = (JOINT_POSITION_CMD, JOINT_VELOCITY_CMD, JOINT_ACCELERATION_CMD, TIP_SHORTFALL)
 
 # From the dynamics controller [N m or N].
@@ -127,6 +133,10 @@ class Layout:
     def __getitem__(self, group: Group) -> slice:
         """Return where a group lies. `tick[layout[group]]` is a view that can be written to."""
         return self._slices[group]
+
+    def starts(self, groups: Iterable[Group]) -> Ints:
+        """Return where each group starts, for a kernel; -1 for one that this run lacks."""
+        return np.array([self[group].start if group in self else -1 for group in groups])
 
     def index(self, name: str) -> int:
         """Return where one channel lies."""

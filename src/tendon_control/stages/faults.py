@@ -35,7 +35,7 @@ class Response(NamedTuple):
     """A fault's action, and its message. `{}` stands for the name of a `subject`."""
 
     action: Action
-    subject: str  # tip | tendon | joint | actuator, or empty
+    subject: str  # tip | tendon | joint | actuator | sensor, or empty
     message: str
 
 
@@ -60,7 +60,9 @@ RESPONSES = {
         Action.RELEASE, "tendon", "{} stays slack as it is reeled in. Check it for a break."
     ),
     Fault.SENSOR_LOST: Response(
-        Action.HOLD, "", "A sensor stopped, froze or gives no number. Check its wiring."
+        Action.HOLD,
+        "sensor",
+        "The sensor of {} froze, jumped or gives no number. Check its wiring.",
     ),
     Fault.NO_CONTACT: Response(
         Action.HOLD,

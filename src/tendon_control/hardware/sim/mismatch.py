@@ -1,0 +1,38 @@
+"""The robot as it truly is in the simulator: its file, altered by the `sim` keys."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from tendon_control.compiled import Floats
+from tendon_control.hardware.sim.settings import SimSettings
+from tendon_control.robot.model import Robot
+
+
+def true_robot(robot: Robot, sim: SimSettings) -> Robot:
+    """Return the robot with the masses, friction and tendons that `sim` gives it."""
+    if isinstance(sim.mass_scale, dict):
+        scales = _replaced(np.ones(len(robot.links)), robot.links, sim.mass_scale)
+    else:
+        scales = np.full(len(robot.links), sim.mass_scale)
+    links = robot.tree.links.copy()
+    links["mass"] *= scales
+    tendons, stiffer = robot.tendons, sim.tendon_stiffness_scale
+    return dataclasses.replace(
+        robot,
+        bodies=tuple(
+            dataclasses.replace(body, mass=scale * body.mass, inertia=scale * body.inertia)
+            for body, scale in zip(robot.bodies, scales, strict=True)
+        ),
+        tree=robot.tree._replace(links=links),
+        damping=_replaced(robot.damping, robot.joints, sim.joint_damping),
+        friction=_replaced(robot.friction, robot.joints, sim.joint_friction),
+        tendons=dataclasses.replace(
+            tendons, stiffness=stiffer * tendons.stiffness, damping=stiffer * tendons.damping
+        ),
+    )
+
+
+def _replaced(values: Floats, names: Sequence[str], changes: Mapping[str, float]) -> Floats:
+    return np.array([changes.get(name, value) for name, value in zip(names, values, strict=True)])

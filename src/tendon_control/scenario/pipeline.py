@@ -1,0 +1,55 @@
+"""Which stages a scenario needs, and how each is made. Both runners share this."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from tendon_control.compliance.settings import ImpedanceSettings
+from tendon_control.scenario.load import Scenario
+from tendon_control.stages import channels
+from tendon_control.stages.base import Setup, Stage
+from tendon_control.stages.channels import Layout
+from tendon_control.stages.grasp_optimizer import GraspOptimizer
+from tendon_control.stages.ik_solver import IkSolver
+from tendon_control.stages.impedance_controller import ImpedanceController
+from tendon_control.stages.tension_optimizer import TensionOptimizer
+from tendon_control.stages.trajectory_generator import TrajectoryGenerator, asks_force
+
+
+def stage_types(scenario: Scenario) -> list[type[Stage]]:
+    """Return the scenario's stages, in order. Raises InputError if the robot lacks what they need."""
+    settings, robot, path = scenario.settings, scenario.robot, scenario.path
+    presses = asks_force(robot, settings.reference, path.parent, str(path))
+    if (presses or settings.grasp) and not robot.sensors.force:
+        raise scenario.document.error(
+            ("grasp" if settings.grasp else "reference",),
+            f"needs a force sensor, and {robot.path.name} has none. Add one under sensors.force.",
+        )
+    types: list[type[Stage]] = [TrajectoryGenerator]
+    if settings.grasp:
+        types.append(GraspOptimizer)
+    if robot.sensors.force and (presses or settings.impedance or settings.grasp):
+        types.append(ImpedanceController)
+    types.append(IkSolver)
+    if any(actuator.joint < 0 for actuator in robot.actuators):
+        types.append(TensionOptimizer)
+    return types
+
+
+def make_setup(scenario: Scenario, types: Sequence[type[Stage]], realtime: bool = False) -> Setup:
+    """Return what the stages and the hardware share."""
+    groups = [*channels.STATE, *(group for stage in types for group in stage.writes)]
+    layout, path = Layout(scenario.robot, groups), scenario.path
+    return Setup(
+        scenario.robot, layout, scenario.period, realtime, scenario.speed, path.parent, str(path)
+    )
+
+
+def make_stage(kind: type[Stage], scenario: Scenario, setup: Setup) -> Stage:
+    """Make one of the scenario's stages. Close it when the run ends."""
+    settings: Any = getattr(scenario.settings, kind.section)
+    if kind is TrajectoryGenerator:
+        return TrajectoryGenerator(setup, settings, scenario.settings.reference, scenario.reload)
+    return kind(setup, settings or _DEFAULTS[kind.section]())
+
+
+_DEFAULTS = {"impedance": ImpedanceSettings}

@@ -1,0 +1,133 @@
+"""One run of a scenario: the hardware's side of it, which both runners share."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from tendon_control.compiled import Floats
+from tendon_control.hardware.interface import Hardware
+from tendon_control.hardware.supervisor import Supervisor
+from tendon_control.scenario.load import Scenario
+from tendon_control.scenario.metrics import METRICS, Meter, MotionMeter, misses
+from tendon_control.scenario.object_meter import ObjectMeter
+from tendon_control.scenario.pipeline import make_setup, stage_types
+from tendon_control.scenario.world import make_hardware
+
+REST_TIME = 0.25  # [s] for which a run goes on after a fault, so that the robot comes to rest
+LONGEST_REST = 2.0  # [s]
+
+
+@dataclass(frozen=True)
+class Result:
+    """What came of a run.
+
+    Attributes:
+        status: `passed`, `missed` (an expectation), `fault` or `interrupted`.
+        metrics: By name, in the units of `METRICS`.
+        misses: A sentence for each missed expectation.
+        faults: Each with its `t`, `name` and `message`.
+        ticks: How many periods the run lasted.
+        late_ticks: How many of them got no command in time.
+    """
+
+    status: str
+    metrics: dict[str, float]
+    misses: list[str]
+    faults: list[dict[str, Any]]
+    ticks: int
+    late_ticks: int
+
+    def summary(self) -> dict[str, Any]:
+        """Return its part of `summary.json`."""
+        return vars(self) | {"units": {name: METRICS[name].unit for name in self.metrics}}
+
+
+class Run:
+    """The hardware, its supervisor and the metrics. Making it moves nothing.
+
+    Args:
+        scenario: What to run.
+        realtime: The clock does not wait. Real hardware always runs so.
+        port: The serial port, for `serial` hardware.
+        hardware: In place of what the scenario would make.
+
+    Attributes:
+        stage_types: What a runner must pass each tick through, in order.
+        observers: Each is given every row of the log, and must copy what it keeps.
+        waits_for_reset: A fault does not end the run.
+        interrupted: Set it, from anywhere, to bring the robot to rest and end the run.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        realtime: bool = False,
+        port: str | None = None,
+        hardware: Hardware | None = None,
+    ) -> None:
+        self.scenario, self.stage_types = scenario, stage_types(scenario)
+        self.hardware = hardware or make_hardware(scenario, port)
+        realtime = realtime or not self.hardware.simulated or scenario.duration is None
+        self.setup = make_setup(scenario, self.stage_types, realtime)
+        settings = scenario.settings
+        self.supervisor = Supervisor(self.hardware, self.setup, settings.safety, scenario.start)
+        self.columns = self.supervisor.columns
+        self._meters: list[Meter] = [
+            MotionMeter(scenario.robot, settings, scenario.period, self.columns)
+        ]
+        if "object/supported" in self.columns:
+            self._meters.append(ObjectMeter(self.columns))
+        self.observers: list[Callable[[Floats], None]] = [meter.add for meter in self._meters]
+        self.supervisor.on_row = self._observe
+        self.waits_for_reset = scenario.duration is None
+        self.interrupted = False
+        self._ending_since: float | None = None
+
+    def __enter__(self) -> "Run":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.hardware.close()
+
+    def open(self) -> None:
+        """Open the hardware, which may home and tension it."""
+        self.supervisor.open()
+        for meter in self._meters:
+            meter.add(self.supervisor.blank_row())
+
+    def is_over(self) -> bool:
+        """Return whether the tick that has just ended was the last. Call it after every tick."""
+        supervisor, duration = self.supervisor, self.scenario.duration
+        t, simulated = supervisor.t, self.hardware.simulated
+        ended = self.interrupted or (duration is not None and t > duration - self.setup.period / 2)
+        if not (ended or (supervisor.fault is not None and not self.waits_for_reset)):
+            self._ending_since = None
+            return False
+        if supervisor.fault is None:
+            if simulated and not self.interrupted:
+                return True
+            supervisor.halt()
+        if self._ending_since is None:
+            self._ending_since = t
+        waited = t - self._ending_since
+        least = 0.0 if supervisor.fault is None else REST_TIME
+        return waited > LONGEST_REST or (waited > least and supervisor.at_rest)
+
+    def result(self) -> Result:
+        """Log the ticks that are still out, and judge the run."""
+        supervisor, scenario = self.supervisor, self.scenario
+        supervisor.flush()
+        metrics = {name: v for meter in self._meters for name, v in meter.results().items()}
+        cut_short = self.interrupted and scenario.duration is not None
+        judged = scenario.speed == 1 and not cut_short and not supervisor.fault
+        missed = misses(metrics, scenario.settings.expect) if judged else []
+        status = "missed" if missed else "interrupted" if cut_short else "passed"
+        ticks = round(supervisor.t / scenario.period) + 1
+        return Result(
+            "fault" if supervisor.fault else status,
+            *(metrics, missed, supervisor.faults, ticks, supervisor.late_ticks),
+        )
+
+    def _observe(self, row: Floats) -> None:
+        for observer in self.observers:
+            observer(row)
