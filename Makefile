@@ -1,0 +1,63 @@
+# Each target does its own set-up, into .venv. `make PYTHON=python3.12 demo` picks the Python.
+PYTHON ?= python3
+BIN := .venv/bin
+DEBIAN_PACKAGES := gcc libc6-dev gcc-avr avr-libc avrdude libsimavr-dev libelf-dev \
+	chromium chromium-driver iproute2 nftables
+
+# Beside a sourced ROS, use its rclpy and keep the NumPy that it was built for.
+ifdef ROS_DISTRO
+VENV_FLAGS := --system-site-packages
+EXTRAS :=
+PINS := "numpy<2"
+else
+EXTRAS := ros,
+endif
+
+export ROS_AUTOMATIC_DISCOVERY_RANGE := LOCALHOST
+
+.PHONY: demo test bench lint debian-packages
+
+demo: .venv/has-run
+	ROS_DOMAIN_ID=87 $(BIN)/tendonctl run finger_press
+
+test: lint debian-packages
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
+
+lint: .venv/has-test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: .venv/has-bench debian-packages
+	@status=0; for script in benchmarks/[a-z]*.py; do \
+		echo; echo "== $$script"; $(BIN)/python $$script $(BENCH_FLAGS) || status=1; \
+	done; exit $$status
+
+.venv/pyvenv.cfg:
+	$(PYTHON) -m venv $(VENV_FLAGS) .venv
+
+.venv/has-run: setup.py | .venv/pyvenv.cfg
+	@echo "Installing tendon_control into .venv. This takes a minute or two."
+	$(BIN)/python -m pip install --quiet --editable ".$(if $(EXTRAS),[ros])" $(PINS)
+	@touch $@
+
+.venv/has-test .venv/has-bench: .venv/has-%: setup.py | .venv/pyvenv.cfg
+	@echo "Installing tendon_control and its $* tools into .venv. This takes a few minutes."
+	$(BIN)/python -m pip install --quiet --editable ".[$(EXTRAS)$*]" $(PINS)
+	@touch $@ .venv/has-run
+
+debian-packages:
+	@command -v dpkg-query >/dev/null || { \
+		echo "Some tests need these Debian packages, or their like: $(DEBIAN_PACKAGES)"; exit 0; }; \
+	missing=$$(for package in $(DEBIAN_PACKAGES); do \
+		dpkg-query -W -f='$${Status}' $$package 2>/dev/null | grep -q "ok installed" || echo $$package; \
+	done); \
+	[ -z "$$missing" ] && exit 0; \
+	echo "Installing with apt-get, for the firmware, browser and network tests:" $$missing; \
+	sudo=$$([ "$$(id -u)" = 0 ] || echo sudo); \
+	$$sudo apt-get update -qq; \
+	known=$$(for package in $$missing; do \
+		apt-cache policy $$package | grep -q "Candidate: [0-9]" && echo $$package; \
+	done); \
+	$$sudo env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends $$known >/dev/null
