@@ -2,7 +2,7 @@
 
 import tempfile
 from pathlib import Path
-from xml.etree.ElementTree import Element, ElementTree, SubElement
+from xml.etree.ElementTree import Element, ElementTree, SubElement, indent
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -40,7 +40,9 @@ class Body:
         flags = pb.URDF_USE_INERTIA_FROM_FILE | pb.URDF_USE_IMPLICIT_CYLINDER
         with tempfile.TemporaryDirectory() as folder, silenced():
             path = Path(folder) / "robot.urdf"
-            ElementTree(_urdf(robot, collides)).write(path)
+            document = ElementTree(_urdf(robot, collides))
+            indent(document)  # PyBullet breaks a long line wherever its buffer ends
+            document.write(path)
             try:
                 self.id = pb.loadURDF(
                     str(path), useFixedBase=True, flags=flags, physicsClientId=client
@@ -56,12 +58,11 @@ class Body:
         self.payload = index[_PAYLOAD]
         moved = list(robot.tree.links["joint"])
         self.joints = [self.links[moved.index(joint)] for joint in range(len(robot.joints))]
-        for link in range(-1, count):
-            # Friction is the product of both bodies' values, so 1 leaves it to the other.
-            pb.changeDynamics(
-                self.id, link, linearDamping=0, angularDamping=0, lateralFriction=1,
-                maxJointVelocity=1e4, physicsClientId=client,
-            )  # fmt: skip
+        # These three hold for the whole body. Beside them, a link's index would be ignored.
+        whole = {"linearDamping": 0, "angularDamping": 0, "maxJointVelocity": 1e4}
+        pb.changeDynamics(self.id, -1, **whole, physicsClientId=client)
+        for link in range(-1, count):  # friction is a product, so 1 leaves it to the other body
+            pb.changeDynamics(self.id, link, lateralFriction=1, physicsClientId=client)
         for link, body in zip(self.links, robot.bodies, strict=True):
             if collides and any(shape.mesh for shape in body.collisions):
                 pb.changeDynamics(self.id, link, collisionMargin=1e-5, physicsClientId=client)
