@@ -56,6 +56,7 @@ setup(
             f"ros-jazzy-rclpy[fastrtps]; {ROS_WHEELS}",
             f"ros-jazzy-common-interfaces; {ROS_WHEELS}",
         ],
+        "benchmark": ["mink", "pin-pink", "pytracik", "roboticstoolbox-python"],
         "test": [
             "clarabel",
             "daqp",

@@ -27,11 +27,25 @@ def kernel(function: Function) -> Function:
     files too. Import callees by name (`from module import callee`) so that they are seen.
     Division by zero gives inf or NaN, as in NumPy, and the GIL is released.
     """
+    return _compile(function, allocates=True)
+
+
+def lean_kernel(function: Function) -> Function:
+    """Like `kernel`, for a function that neither makes nor returns an array.
+
+    It counts no references to the arrays that it is given. With tuples of arrays, that counting
+    takes as long as the arithmetic.
+    """
+    return _compile(function, allocates=False)
+
+
+def _compile(function: Function, allocates: bool) -> Function:
+    options: Any = {"cache": True, "nogil": True, "error_model": "numpy", "_nrt": allocates}
     before = numba.config.CACHE_DIR  # type: ignore[attr-defined]
     folder = cache_folder() / _digest_of_imports(function.__module__)
     numba.config.CACHE_DIR = str(folder)  # type: ignore[attr-defined]
     try:
-        return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+        return cast(Function, numba.njit(**options)(function))
     finally:
         numba.config.CACHE_DIR = before  # type: ignore[attr-defined]
 

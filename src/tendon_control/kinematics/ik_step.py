@@ -3,18 +3,19 @@
 import math
 
 from tendon_control.algebra import Triple, add3, cholesky, cholesky_solve, clip, norm3, scale3
-from tendon_control.compiled import Floats, kernel
+from tendon_control.compiled import Floats, kernel, lean_kernel
 from tendon_control.kinematics.forward import update_frames
 from tendon_control.kinematics.frames import Frames, joint_motion
 from tendon_control.kinematics.ik_problem import Problem
 from tendon_control.robot.model import Tree
+from tendon_control.robot.rotations import store_rotation
 
 # The layers of `Problem.work`. The first two have a row per member of the group in hand.
 _JACOBIAN, _WEIGHTED, _NORMAL, _VECTOR = range(4)
 EXACT = 1e-10  # an error that counts as none, as a share of the chain's length
 
 
-@kernel
+@lean_kernel
 def turn_between(wanted: Floats, actual: Floats) -> Triple:
     """Return the rotation vector [rad] of wanted actual', in the frame that both are given in."""
     x = y = z = trace = 0.0
@@ -37,7 +38,20 @@ def turn_between(wanted: Floats, actual: Floats) -> Triple:
     return scale3(axis, math.pi / norm3(axis))
 
 
-@kernel
+@lean_kernel
+def set_targets(problem: Problem, targets: Floats) -> None:
+    """Give each task its part of `targets`: x, y, z, or x, y, z, qx, qy, qz, qw, tip by tip."""
+    width = len(targets) // len(problem.tasks)
+    for tip in range(len(problem.tasks)):
+        task, first = problem.tasks[tip], tip * width
+        task.rows = 6 if width == 7 and not math.isnan(targets[first + 3]) else 3
+        for axis in range(3):
+            task.position[axis] = targets[first + axis]
+        if task.rows == 6:
+            store_rotation(task.rotation, targets[first + 3 : first + 7])
+
+
+@lean_kernel
 def measure(frames: Frames, problem: Problem) -> None:
     """Fill in the errors of every task and group, for links that are already placed."""
     tasks, groups, errors = problem.tasks, problem.groups, problem.errors
@@ -61,7 +75,7 @@ def measure(frames: Frames, problem: Problem) -> None:
         group.error = math.sqrt(group.error)
 
 
-@kernel
+@lean_kernel
 def linearise(tree: Tree, frames: Frames, problem: Problem, index: int) -> None:
     """Fill in a group's Jacobian, transposed, with its rows weighted as its errors are."""
     group, work, dofs = problem.groups[index], problem.work, problem.dofs
@@ -90,7 +104,7 @@ def linearise(tree: Tree, frames: Frames, problem: Problem, index: int) -> None:
         row += task.rows
 
 
-@kernel
+@lean_kernel
 def _free_goals(problem: Problem, index: int, damping: float) -> None:
     """Set each member's `goal`: its step if there were no bounds, with the held ones fixed.
 
@@ -134,7 +148,7 @@ def _free_goals(problem: Problem, index: int, damping: float) -> None:
         dof.goal = goal if solvable else dof.step
 
 
-@kernel
+@lean_kernel
 def bounded_step(problem: Problem, index: int, positions: Floats, damping: float) -> None:
     """Set each member's `step` to the damped least-squares step that keeps within its bounds.
 
@@ -170,7 +184,7 @@ def bounded_step(problem: Problem, index: int, positions: Floats, damping: float
         dofs[changed].held = not dofs[changed].held
 
 
-@kernel
+@lean_kernel
 def take_steps(tree: Tree, frames: Frames, problem: Problem, positions: Floats) -> None:
     """Add each `step` to `positions` and place the links, going less far if a loop cannot close."""
     dofs, moved = problem.dofs, False
@@ -180,14 +194,7 @@ def take_steps(tree: Tree, frames: Frames, problem: Problem, positions: Floats) 
             moved = True
             positions[i] = clip(positions[i] + dof.step, dof.low, dof.high)
     if moved and len(tree.loops) > 0:
-        before = frames.q.copy()
-        for share in (0.25, 0.25, 0.0, 0.0):
-            if update_frames(tree, frames, positions):
-                break
-            for i in range(len(before)):
-                frames.q[i] = before[i]
-            for i in range(len(dofs)):
-                positions[i] = before[i] + share * (positions[i] - before[i])
+        _close_loops_on_the_way(tree, frames, positions)
     elif moved:
         update_frames(tree, frames, positions)
     for dof in dofs:
@@ -195,6 +202,18 @@ def take_steps(tree: Tree, frames: Frames, problem: Problem, positions: Floats) 
 
 
 @kernel
+def _close_loops_on_the_way(tree: Tree, frames: Frames, positions: Floats) -> None:
+    before = frames.q.copy()
+    for share in (0.25, 0.25, 0.0, 0.0):
+        if update_frames(tree, frames, positions):
+            break
+        for i in range(len(before)):
+            frames.q[i] = before[i]
+        for i in range(len(positions)):
+            positions[i] = before[i] + share * (positions[i] - before[i])
+
+
+@lean_kernel
 def descend(
     tree: Tree, frames: Frames, problem: Problem, positions: Floats, caution: float, iterations: int
 ) -> None:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tendon_control.algebra import clip
-from tendon_control.compiled import Floats, Ints, kernel
+from tendon_control.compiled import Floats, Ints, kernel, lean_kernel
 from tendon_control.kinematics.forward import update_frames
 from tendon_control.kinematics.frames import Frames, new_frames
 from tendon_control.kinematics.ik_problem import Problem, motor_mobility, new_problem
@@ -63,7 +63,7 @@ def new_track(robot: Robot, links: Sequence[int] | Ints) -> tuple[Frames, Proble
     return frames, problem, track
 
 
-@kernel
+@lean_kernel
 def confine(problem: Problem, track: Track, dt: float) -> None:
     """Bound each joint to where it can get in `dt` [s], and set its `step` to get within that.
 
@@ -79,7 +79,7 @@ def confine(problem: Problem, track: Track, dt: float) -> None:
         joint.before, dof.step = q, clip(q, dof.low, dof.high) - q
 
 
-@kernel
+@lean_kernel
 def follow_targets(
     tree: Tree,
     frames: Frames,
@@ -119,7 +119,7 @@ def follow_targets(
         track.progress[index].shortfall = problem.groups[index].error
 
 
-@kernel
+@lean_kernel
 def _pull_to_posture(problem: Problem, track: Track, rate: float, dt: float) -> None:
     """Pull gently, and not at all while the tips fall short: damping would let it through."""
     for i in range(len(track.joints)):
@@ -134,7 +134,7 @@ def _pull_to_posture(problem: Problem, track: Track, rate: float, dt: float) -> 
         dof.pull = speed * dt / (1.0 + short * short)
 
 
-@kernel
+@lean_kernel
 def _is_stuck(problem: Problem, track: Track, index: int, dt: float) -> bool:
     """Keep a group's progress up to date, and return whether to look for a way out now."""
     group, progress = problem.groups[index], track.progress[index]
@@ -192,7 +192,7 @@ def _look_for_way_out(
     measure(frames, problem)
 
 
-@kernel
+@lean_kernel
 def _head_out(problem: Problem, track: Track, index: int, dt: float) -> None:
     """Set steps along the straight line to the way out, at half the joints' top speed."""
     group, share = problem.groups[index], 1.0

@@ -105,6 +105,9 @@ def _columns(headings: list[str], vocabulary: Vocabulary) -> list[tuple[int, str
     if len(headings) > MAX_COLUMNS:
         raise InputError(f"over the limit of {MAX_COLUMNS} columns. Put one channel in each.")
     columns: dict[str, tuple[int, str, float]] = {}
+    known = [heading for heading in headings if vocabulary.knows(heading)]
+    if vocabulary.open_ended and known and all(heading[0].isupper() for heading in known):
+        headings = [heading.lower() for heading in headings]  # the capitals are only a style
     for place, heading in enumerate(headings):
         channel, factor = vocabulary.read(heading) if heading else ("", 1.0)
         if channel in columns:

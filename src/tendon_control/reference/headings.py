@@ -2,9 +2,10 @@
 
 import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 
 from tendon_control.errors import InputError, shorten, suggest
+from tendon_control.robot.model import PRISMATIC, Robot
 
 POSITION = ("x", "y", "z")
 ANGLES = ("roll", "pitch", "yaw")
@@ -113,14 +114,11 @@ class Vocabulary:
         return heading, ""
 
 
-def tip_vocabulary(parts: Iterable[str]) -> Vocabulary:
-    """Return the vocabulary of some of one tip's channels, such as `POSITION + QUATERNION`."""
-    return Vocabulary({part: TIP_QUANTITIES[part] for part in parts})
-
-
-def reference_vocabulary(joints: Mapping[str, str], tips: Iterable[str]) -> Vocabulary:
-    """Return a robot's reference channels. `joints` gives each one's quantity, angle or length."""
-    tips = list(tips)
+def robot_vocabulary(robot: Robot, tips: Sequence[str] | None = None) -> Vocabulary:
+    """Return the channels that a reference for this robot, or for these links of it, may name."""
+    links, tips = robot.tree.links, tips or robot.tips
+    sliding = links["joint"][links["kind"] == PRISMATIC]
+    joints = {name: "length" if at in sliding else "angle" for at, name in enumerate(robot.joints)}
     quantities = {"t": "time", **joints}
     aliases = {"time": "t"}
     for part, quantity in TIP_QUANTITIES.items():

@@ -9,7 +9,7 @@ able to brake, measured relative to the target, so that it joins a moving one wi
 import math
 
 from tendon_control.algebra import clip
-from tendon_control.compiled import Floats, kernel
+from tendon_control.compiled import Floats, lean_kernel
 
 # One axis is a row of these: its own state and limits, then what it knows of its target.
 POSITION, VELOCITY, ACCELERATION, MAX_VELOCITY, MAX_ACCELERATION, MAX_JERK = range(6)
@@ -21,7 +21,7 @@ _WARY_TIME = 1.0  # s
 _BRAKING = 0.98  # of the limits: braking is planned in continuous time, but done in periods
 
 
-@kernel
+@lean_kernel
 def advance(
     axis: Floats, gap: float, step: float, below: float, above: float, closing: float, dt: float
 ) -> bool:
@@ -69,21 +69,21 @@ def advance(
     return joined
 
 
-@kernel
+@lean_kernel
 def stopping_time(axis: Floats) -> float:
     """Return a time [s] within which the axis can come to rest."""
     a, top_a, top_j = abs(axis[ACCELERATION]), axis[MAX_ACCELERATION], axis[MAX_JERK]
     return float((abs(axis[VELOCITY]) + 0.5 * a * a / top_j) / top_a + (a + top_a) / top_j)
 
 
-@kernel
+@lean_kernel
 def resting_point(axis: Floats, dt: float) -> float:
     """Return the nearest position at which the axis can comfortably come to rest."""
     top_a, top_j = 0.8 * axis[MAX_ACCELERATION], 0.7 * axis[MAX_JERK]
     return _rest(axis[ACCELERATION], axis[POSITION], axis[VELOCITY], top_a, top_j, dt)
 
 
-@kernel
+@lean_kernel
 def _estimate_target(
     axis: Floats, v: float, top_a: float, top_j: float, dt: float
 ) -> tuple[float, float]:
@@ -116,7 +116,7 @@ def _estimate_target(
     return clip(v, -top_v, top_v), clip(a, -top_a, top_a)
 
 
-@kernel
+@lean_kernel
 def _can_join(axis: Floats, gap: float, step: float, top_j: float, dt: float) -> bool:
     """Return whether an axis that is put on the target now can stay there for two more periods."""
     error = gap - step
@@ -124,7 +124,7 @@ def _can_join(axis: Floats, gap: float, step: float, top_j: float, dt: float) ->
     return max(abs(error), abs(3.0 * error - earlier)) <= top_j * dt**3
 
 
-@kernel
+@lean_kernel
 def _within_speed(
     low: float, high: float, base: float, v: float, top_v: float, top_j: float, dt: float
 ) -> tuple[float, float]:
@@ -135,7 +135,7 @@ def _within_speed(
     )
 
 
-@kernel
+@lean_kernel
 def _fading(change: float, top_j: float, dt: float) -> float:
     """Return the acceleration that changes the velocity by `change` as it fades at full jerk.
 
@@ -145,7 +145,7 @@ def _fading(change: float, top_j: float, dt: float) -> float:
     return math.copysign(abs(change) / ((n + 1) * dt) + 0.5 * n * top_j * dt, change)
 
 
-@kernel
+@lean_kernel
 def _landing(
     low: float, high: float, base: float, p: float, v: float, top_a: float, top_j: float, dt: float
 ) -> float:
@@ -163,7 +163,7 @@ def _landing(
     return 0.5 * (low + high)
 
 
-@kernel
+@lean_kernel
 def _rest(a: float, p: float, v: float, top_a: float, top_j: float, dt: float) -> float:
     """Return where an axis comes to rest if it takes `a` for one period, and then brakes hard.
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tendon_control.algebra import clip, norm3
-from tendon_control.compiled import Floats, Ints, kernel
+from tendon_control.compiled import Floats, Ints, lean_kernel
 from tendon_control.reference.curves import curve_at
 from tendon_control.reference.limiter import (
     AXIS_SIZE,
@@ -51,7 +51,7 @@ class Playback(NamedTuple):
     stack: Floats
 
 
-@kernel
+@lean_kernel
 def play(state: Playback, dofs: int, t: float, running: bool) -> None:
     """Advance in whole periods to the one nearest to the tick's time `t` [s].
 
@@ -69,7 +69,7 @@ def play(state: Playback, dofs: int, t: float, running: bool) -> None:
         clock[REACHED] = t
 
 
-@kernel
+@lean_kernel
 def _step(state: Playback, dofs: int, running: bool, dt: float) -> None:
     clock = state.clock
     playing = running and clock[WAITING] == 0.0
@@ -91,7 +91,7 @@ def _step(state: Playback, dofs: int, running: bool, dt: float) -> None:
         clock[WAITING] = 0.0
 
 
-@kernel
+@lean_kernel
 def _value(state: Playback, slot: int, ahead: float) -> float:
     """Return the slot's curve, `ahead` [s] of now on the reference's clock."""
     source = state.sources[slot]
@@ -100,14 +100,14 @@ def _value(state: Playback, slot: int, ahead: float) -> float:
     return curve_at(knots, source[FIRST], source[LAST], state.code, t, state.stack)
 
 
-@kernel
+@lean_kernel
 def _notice(state: Playback, slot: int, notice: int) -> None:
     if not state.sources[slot, NOTICES] & notice:
         state.sources[slot, NOTICES] |= notice
         state.clock[NEWS] = 1.0
 
 
-@kernel
+@lean_kernel
 def _wanted(state: Playback, slot: int) -> float:
     """Return the slot's target within its range, or the last one where the curve has no value."""
     row, value = state.slots[slot], _value(state, slot, 0.0)
@@ -119,7 +119,7 @@ def _wanted(state: Playback, slot: int) -> float:
     return clip(value, row[LOWEST], row[HIGHEST])
 
 
-@kernel
+@lean_kernel
 def _follow(state: Playback, slot: int, pace: float, closing: float, dt: float) -> bool:
     """Move a joint or a coordinate. It never runs past a place where its curve comes to rest."""
     if state.sources[slot, BANK] == UNUSED:
@@ -141,7 +141,7 @@ def _follow(state: Playback, slot: int, pace: float, closing: float, dt: float) 
     return advance(axis, target - here, step, below, above, closing, dt)
 
 
-@kernel
+@lean_kernel
 def _turn(state: Playback, slot: int, closing: float, dt: float) -> bool:
     """Move an orientation, limiting its angular velocity about each axis of the root frame."""
     rows = state.slots[slot : slot + 4]
@@ -166,7 +166,7 @@ def _turn(state: Playback, slot: int, closing: float, dt: float) -> bool:
     return joined
 
 
-@kernel
+@lean_kernel
 def _push(state: Playback, slot: int, dt: float) -> None:
     """Move a force straight towards its target, at no more than its rate."""
     rows = state.slots[slot : slot + 3]

@@ -8,6 +8,7 @@ import numpy as np
 
 from tendon_control.compiled import Floats
 from tendon_control.kinematics.forward import Kinematics
+from tendon_control.kinematics.ik_problem import moved_by
 from tendon_control.reference import playback as pb
 from tendon_control.reference.curves import HOLD, LINEAR, TIME, VALUE, Curve, Curves
 from tendon_control.reference.formula import STACK_SIZE
@@ -64,7 +65,7 @@ class Player:
             self.clock, self.slots, self.sources, nothing.knots, nothing.code,
             live=np.zeros((2 * count, 4)), stack=np.empty(STACK_SIZE),
         )  # fmt: skip
-        self.moved_by = _moved_by(robot)
+        self.moved_by = np.array([moved_by(robot, link) for link in robot.tip_links])
         self._kinematics = Kinematics(robot)
         self._told = np.zeros(count, np.int64)
         self._aimed_at = [-math.inf] * count
@@ -177,12 +178,12 @@ class Player:
         if not free[dofs].any():
             return
         still_free = np.zeros(self.dofs, bool)
-        for tip, moved_by in enumerate(self.moved_by):
+        for tip, movers in enumerate(self.moved_by):
             pose = self.tip_slots(tip, pb.PLACE, 7)
-            if (moved_by & free)[dofs].any():
+            if (movers & free)[dofs].any():
                 self.sources[pose, pb.BANK] = pb.UNUSED
             elif self.in_use(pose):
-                still_free |= moved_by
+                still_free |= movers
         for dof in np.flatnonzero(free & ~still_free):
             self.hold(int(dof))
 
@@ -195,9 +196,9 @@ class Player:
     def anchor_pressing_tips(self) -> None:
         """Hold a tip in place if it has a force, but free joints leave it without a target."""
         free = self.sources[: self.dofs, pb.BANK] == pb.UNUSED
-        for tip, moved_by in enumerate(self.moved_by):
+        for tip, movers in enumerate(self.moved_by):
             place = self.tip_slots(tip, pb.PLACE, 3)
-            adrift = not self.in_use(place) and (free & moved_by).any()
+            adrift = not self.in_use(place) and (free & movers).any()
             if adrift and self.in_use(self.tip_slots(tip, pb.PUSH, 3)):
                 for slot in range(place.start, place.stop):
                     self.hold(slot)
@@ -221,15 +222,3 @@ class Player:
         pose = np.append(kinematics.position(link), np.empty(4))
         store_quaternion(pose[3:], kinematics.rotation(link))
         return pose
-
-
-def _moved_by(robot: Robot) -> np.ndarray:
-    """Return which degrees of freedom move each tip, shape (tips, d)."""
-    dofs = len(robot.dofs)
-    depends = np.eye(len(robot.joints), dofs, dtype=bool)
-    passive = sorted(set(range(dofs, len(robot.joints))) - set(robot.tree.couplings["follower"]))
-    depends[passive] = True
-    for rule in robot.tree.couplings:
-        depends[rule["follower"]] = depends[rule["leader"]]
-    joints = [robot.tree.links["joint"][robot.chain(link)] for link in robot.tip_links]
-    return np.array([depends[own[own >= 0]].any(axis=0) for own in joints]).reshape(-1, dofs)

@@ -49,12 +49,18 @@ class Table:
         """Return the error for a problem in the row at `index`."""
         return InputError(f"{self.path}, row {self.rows[index]}: {problem}")
 
-    def numbers(self, names: Sequence[str]) -> Floats:
-        """Return these columns, shape (rows, len(names)). Each cell must hold a number."""
+    def numbers(self, names: Sequence[str], or_none: bool = False) -> Floats:
+        """Return these columns, shape (rows, len(names)). Each cell must hold a number.
+
+        With `or_none`, a row may instead leave them all empty, which gives NaN.
+        """
         if missing := [name for name in names if name not in self.names]:
             raise InputError(f"{self.path}: there is no column '{missing[0]}'. Add it.")
         values = self.values[:, [self.names.index(name) for name in names]]
-        for index, column in np.argwhere(np.isnan(values))[:1]:
+        absent = np.isnan(values)
+        if or_none:
+            absent &= ~absent.all(axis=1, keepdims=True)
+        for index, column in np.argwhere(absent)[:1]:
             raise self.error(index, f"'{names[column]}' has no number. Fill it in.")
         return np.ascontiguousarray(values)
 

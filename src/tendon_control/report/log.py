@@ -79,10 +79,12 @@ def as_text(cell: str) -> str:
     return f"'{cell}" if cell.lstrip().startswith(("=", "+", "-", "@")) else cell
 
 
-def format_rows(rows: np.ndarray) -> bytes:
-    """Return lines of CSV, to DECIMALS places. A value that is not finite is an empty cell."""
+def format_rows(rows: np.ndarray, exact: bool = False) -> bytes:
+    """Return lines of CSV, to DECIMALS places unless `exact`. NaN and infinity are left empty."""
     with np.errstate(all="ignore"):
-        rounded = np.where(np.abs(rows) < 1e3, rows.round(DECIMALS), rows) + 0.0  # no -0.0
+        rounded = (
+            np.where(np.abs(rows) < (0 if exact else 1e3), rows.round(DECIMALS), rows) + 0.0
+        )  # no -0.0
     # A JSON array of arrays is nearly CSV, and orjson prints floats ten times as fast as Python.
     text = orjson.dumps(np.ascontiguousarray(rounded), option=orjson.OPT_SERIALIZE_NUMPY)
     return text[2:-2].replace(b"],[", b"\n").replace(b"null", b"").replace(b".0,", b",") + b"\n"

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -124,6 +125,19 @@ def draw_poses(run: Run, tips: Sequence[str], overview: Overview) -> Figure:
     axes.locator_params(nbins=5)
     _lay_out(figure, 5.0, legend)
     return figure
+
+
+def save_figure(figure: Figure, path: Path) -> None:
+    """Write a picture in the format that its name ends with."""
+    if path.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise InputError(f"{path}: is no picture's name. End it with .png, .svg or .pdf.")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        figure.savefig(path, dpi=120)
+    except OSError as error:
+        raise InputError(
+            f"{path}: cannot be written ({error.strerror}). Choose another place."
+        ) from None
 
 
 def colors(count: int) -> list[Any]:

@@ -128,9 +128,8 @@ def _tips(mechanism: Mechanism, file: RobotFile, document: Document) -> tuple[st
         last_link_moved_by[mover[index]] = index
         if link["joint"] >= 0:
             carriers.add(mover[link["parent"]])
-    return tuple(
-        mechanism.links[last] for by, last in last_link_moved_by.items() if by not in carriers
-    )
+    ends = [mechanism.links[last] for by, last in last_link_moved_by.items() if by not in carriers]
+    return tuple(ends) or mechanism.links[-1:]
 
 
 def _home(mechanism: Mechanism, file: RobotFile) -> np.ndarray:

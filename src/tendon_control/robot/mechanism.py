@@ -6,7 +6,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tendon_control.errors import InputError
 from tendon_control.files.yaml_file import Document
 from tendon_control.robot.loops import build_loops
 from tendon_control.robot.model import COUPLING, FIXED, LINK, PRISMATIC, REVOLUTE, JointLimits, Tree
@@ -31,10 +30,6 @@ class Mechanism:
         self._couplings = self._ordered_couplings()
         passive = self._passive_joints()
         self.dofs = tuple(n for n in self._moving if n not in self._couplings and n not in passive)
-        if not self.dofs:
-            raise InputError(
-                f"{document.source}: no joint is free to move. Check the joints' types."
-            )
         self.joints = (*self.dofs, *passive, *self._couplings)
         self.limits = self._limits()
         self.damping = np.array([self._value(name, "damping") for name in self.joints])
@@ -93,7 +88,7 @@ class Mechanism:
             position = own.position or (joint.lower, joint.upper)
             jerk, effort = own.jerk or 20 * acceleration, self._value(name, "effort")
             rows.append((*position, velocity, acceleration, jerk, effort))
-        limits = JointLimits(*np.array(rows).T.copy())
+        limits = JointLimits(*np.array(rows).reshape(-1, 6).T.copy())
         for name, rule in reversed(self._couplings.items()):
             follower, leader = self.joints.index(name), self.joints.index(rule.leader)
             if rule.four_bar or rule.ratio == 0:

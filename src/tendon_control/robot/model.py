@@ -151,6 +151,11 @@ class Robot:
             raise InputError(f"{self.path}: no link {shorten(name)}. {suggest(name, self.links)}")
         return self.links.index(name)
 
+    def check_mobile(self) -> None:
+        """Raise InputError if it is one rigid body: that has kinematics, but cannot be driven."""
+        if not self.dofs:
+            raise InputError(f"{self.path}: no joint is free to move. Check the joints' types.")
+
     @property
     def tip_links(self) -> Ints:
         """Each tip's place in `links`."""

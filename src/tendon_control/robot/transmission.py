@@ -122,7 +122,7 @@ def _with_default_servos(
                 ("actuators", name),
                 "is named after a joint or tendon that it does not drive. Rename it.",
             )
-    if not motors:
+    if not motors and mechanism.dofs:
         raise document.error(("actuators",), "nothing drives this robot. Add a motor.")
     return motors
 

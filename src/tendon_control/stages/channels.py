@@ -113,6 +113,7 @@ class Layout:
     """The order of a tick's channels. Every tick of a run has them all."""
 
     def __init__(self, robot: Robot, groups: Iterable[Group]) -> None:
+        robot.check_mobile()
         names: list[str] = []
         self._slices: dict[Group, slice] = {}
         for group in dict.fromkeys(groups):

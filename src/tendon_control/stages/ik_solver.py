@@ -11,7 +11,7 @@ from typing import Literal
 import numpy as np
 
 from tendon_control.algebra import clip
-from tendon_control.compiled import Floats, Ints, kernel
+from tendon_control.compiled import Floats, Ints, bind, lean_kernel
 from tendon_control.files.settings import Settings, setting
 from tendon_control.kinematics.forward import update_frames
 from tendon_control.kinematics.frames import Frames, new_frames
@@ -88,8 +88,9 @@ class IkSolver(Stage):
         self._told = np.zeros(len(robot.tips), dtype=bool)
         groups = self.reads + self.writes
         at = np.array([layout[group].start if group in layout else -1 for group in groups])
-        self._arguments = (
-            *(at, self._numbers, self._motion, robot.tree, self._problem),
+        self._tick = layout.blank()
+        self._solve = bind(
+            *(_solve, self._tick, at, self._numbers, self._motion, robot.tree, self._problem),
             *(self._frames[0], self._nominal, self._frames[1], self._command),
         )
         self._started = False
@@ -122,7 +123,10 @@ class IkSolver(Stage):
 
     def update(self, tick: Floats) -> None:
         """Fill in the joint commands."""
-        if _solve(tick, *self._arguments):
+        self._tick[:] = tick
+        news = self._solve()
+        tick[:] = self._tick
+        if news:
             self._tell(tick)
 
     def _tell(self, tick: Floats) -> None:
@@ -139,7 +143,7 @@ class IkSolver(Stage):
             )
 
 
-@kernel
+@lean_kernel
 def _solve(
     tick: Floats,
     at: Ints,
@@ -187,7 +191,7 @@ def _solve(
     return news
 
 
-@kernel
+@lean_kernel
 def _read_targets(tick: Floats, at: Ints, problem: Problem, motion: Records) -> bool:
     """Give a task to each tip with a target of its own. Returns whether all those stand still."""
     still = True
@@ -215,7 +219,7 @@ def _read_targets(tick: Floats, at: Ints, problem: Problem, motion: Records) -> 
     return still
 
 
-@kernel
+@lean_kernel
 def _time_shortfalls(problem: Problem, numbers: Floats, dt: float) -> bool:
     news = False
     for tip in range(len(problem.tasks)):
@@ -229,7 +233,7 @@ def _time_shortfalls(problem: Problem, numbers: Floats, dt: float) -> bool:
     return news
 
 
-@kernel
+@lean_kernel
 def _add_offsets(tick: Floats, at: Ints, problem: Problem, nominal_frames: Frames) -> None:
     """Shift the tasks by their offsets. Only groups in which a tip has one are active."""
     for group in problem.groups:
@@ -249,7 +253,7 @@ def _add_offsets(tick: Floats, at: Ints, problem: Problem, nominal_frames: Frame
             task.rows = max(task.rows, 3)
 
 
-@kernel
+@lean_kernel
 def _bend(
     tree: Tree,
     frames: Frames,

@@ -21,8 +21,7 @@ from tendon_control.reference.headings import (
     FORCE,
     POSITION,
     QUATERNION,
-    Vocabulary,
-    reference_vocabulary,
+    robot_vocabulary,
 )
 from tendon_control.reference.limiter import ACCELERATION, MAX_VELOCITY, VELOCITY
 from tendon_control.reference.limiter import POSITION as HERE
@@ -33,7 +32,7 @@ from tendon_control.reference.playback import Playback, play
 from tendon_control.reference.player import Player
 from tendon_control.reference.watch import BackgroundWatcher, Watcher
 from tendon_control.reference.waypoints import Limits
-from tendon_control.robot.model import PRISMATIC, Robot, Tree
+from tendon_control.robot.model import Robot, Tree
 from tendon_control.stages import channels
 from tendon_control.stages.base import Setup, Stage
 
@@ -60,14 +59,6 @@ class GeneratorSettings(Settings):
     )
     wait: bool = setting(False, "", "Hold the reference at t = 0 until the approach is over.")
     pause_time: float = setting(0.4, "s", "To slow down on `stop`, and speed up on `start`.", gt=0)
-
-
-def robot_vocabulary(robot: Robot) -> Vocabulary:
-    """Return the channels that a reference for this robot may name."""
-    links = robot.tree.links
-    sliding = links["joint"][links["kind"] == PRISMATIC]
-    joints = {name: "length" if at in sliding else "angle" for at, name in enumerate(robot.joints)}
-    return reference_vocabulary(joints, robot.tips)
 
 
 def channel_limits(robot: Robot, settings: GeneratorSettings) -> dict[str, Limits]:
