@@ -27,7 +27,7 @@ class Circle(NamedTuple):
 
 
 def choose_tips(robot: Robot) -> tuple[str, ...]:
-    """Return the tips, the most mobile first. For one arm with a gripper, that is the tool's frame."""
+    """Return the tips, the most mobile first. An arm with a gripper has one: the tool's frame."""
     movers = {name: moved_by(robot, link) for link, name in enumerate(robot.links)}
     tips = sorted(robot.tips, key=lambda tip: -movers[tip].sum())
     arm = np.all([movers[tip] for tip in tips], axis=0)

@@ -87,7 +87,8 @@ def format_rows(rows: np.ndarray, exact: bool = False) -> bytes:
         )  # no -0.0
     # A JSON array of arrays is nearly CSV, and orjson prints floats ten times as fast as Python.
     text = orjson.dumps(np.ascontiguousarray(rounded), option=orjson.OPT_SERIALIZE_NUMPY)
-    return text[2:-2].replace(b"],[", b"\n").replace(b"null", b"").replace(b".0,", b",") + b"\n"
+    lines = text[2:-2].replace(b"],[", b"\n").replace(b"null", b"") + b"\n"
+    return lines.replace(b".0,", b",").replace(b".0\n", b"\n")
 
 
 def write_at(path: Path, offset: int, data: bytes) -> None:

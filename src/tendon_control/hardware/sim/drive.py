@@ -30,6 +30,7 @@ MOTOR = np.dtype(
         ("before", "f8"),  # the last command
         ("command", "f8"),
         ("smooth", "f8"),  # its position or effort, before rounding to motor steps
+        ("rounding", "f8"),
         ("position", "f8"),
         ("load", "f8"),  # [N] the tendons' net pull
     ],
@@ -76,6 +77,8 @@ def new_drive(robot: Robot, period: float, substeps: int, ideal_motors: bool) ->
         motor["reach"] = math.inf if ideal_motors or effort else actuator.speed * step
         motor["quantum"] = 0.0 if ideal_motors or effort else actuator.step
         motor["ramp"] = 1 if effort or lag >= period else substeps
+        if actuator.joint >= 0 and not effort:  # a ripple in its speed would use up all its torque
+            motor["ramp"], motor["follow"] = substeps, step / (lag + step)
     wound = given.winding != 0
     tendons["motor"] = np.where(wound.any(axis=1), wound.argmax(axis=1), -1)
     tendons["ratio"], tendons["wrap"] = given.winding.sum(axis=1), given.wrap
@@ -113,9 +116,10 @@ def drive_step(
         target = motor.before + done * (motor.command - motor.before)
         move = clip(motor.follow * (target - motor.smooth), -motor.reach, motor.reach)
         motor.smooth += move
-        motor.position, motor.load, j = motor.smooth, 0.0, motor.joint
-        if motor.quantum > 0.0:
-            motor.position = round(motor.smooth / motor.quantum) * motor.quantum
+        if motor.quantum > 0.0:  # the driver takes whole steps, and the rotor follows with its lag
+            rounding = round(target / motor.quantum) * motor.quantum - target
+            motor.rounding += motor.follow * (rounding - motor.rounding)
+        motor.position, motor.load, j = motor.smooth + motor.rounding, 0.0, motor.joint
         if motor.effort_driven:
             motor.position = joints[POSITION, j] if j >= 0 else 0.0
             if j >= 0:
