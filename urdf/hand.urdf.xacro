@@ -25,9 +25,9 @@
        of the other joints flex it towards the fingers. -->
   <xacro:mount digit="thumb" xyz="0.027 0.008 0" rpy="${-pi / 2} 0 0"/>
   <xacro:phalanx name="thumb_knuckle" length="0.009" radius="0.01" mass="0.008" hinge_rpy="0 ${pi / 2} 0"/>
-  <xacro:phalanx name="thumb_metacarpal" length="0.032" radius="0.009" mass="0.016"/>
-  <xacro:phalanx name="thumb_proximal" length="0.026" radius="0.008" mass="0.011"/>
-  <xacro:phalanx name="thumb_distal" length="0.020" radius="0.0068" mass="0.008"/>
+  <xacro:phalanx name="thumb_metacarpal" length="0.032" radius="0.009" mass="0.024"/>
+  <xacro:phalanx name="thumb_proximal" length="0.026" radius="0.008" mass="0.020"/>
+  <xacro:phalanx name="thumb_distal" length="0.020" radius="0.0068" mass="0.017"/>
   <xacro:finger_hinge name="thumb_cmc_side" parent="thumb_base" child="thumb_knuckle"
                       y="0" axis="1 0 0" lower="-0.7" upper="1.2"/>
   <xacro:finger_hinge name="thumb_cmc" parent="thumb_knuckle" child="thumb_metacarpal"

@@ -20,6 +20,9 @@ _GONE_AFTER = 0.02  # [s] without force, a contact is lost
 # than the second. The force loop then moves it that far in each of its time constants.
 _CLOSING_BEND, _CLOSING_FORCE = 1.5e-4, 0.8  # [m], [N]
 _STALL_TRAVEL, _STALL_TIME = 1e-4, 0.25  # [m], [s]: slower than this, something else blocks it
+# A tip's place has some play, and beyond that it slowly yields. Otherwise the pull towards it would
+# wind up against a table on which the object stands.
+_PLAY, _YIELD_TIME = 2e-4, 2.0  # [m], [s]
 _LOAD_FILTER = 0.008  # [s]
 
 FINGER = np.dtype(
@@ -93,7 +96,9 @@ def follow_contacts(grips: Records, fingers: Records, contacts: Records, dt: flo
         joins = grip.formed and finger.phase == TOUCHING
         if contact.share < 1.0:
             store3(finger.place, finger.departure)
-        store3(contact.astray, add3(finger.departure, finger.place, -1.0))
+        away = add3(finger.departure, finger.place, -1.0)
+        store3(contact.astray, scale3(away, 1.0 - _PLAY / max(norm3(away), _PLAY)))
+        store3(finger.place, add3(finger.place, contact.astray, dt / _YIELD_TIME))
         contact.share = clip(contact.share + (dt if joins else -dt) / _FADE, 0.0, 1.0)
     return outcome
 

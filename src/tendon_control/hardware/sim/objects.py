@@ -12,6 +12,7 @@ from tendon_control.hardware.sim.object_settings import ObjectSettings
 from tendon_control.hardware.sim.props import Prop
 
 _POSE = ("x", "y", "z", "qx", "qy", "qz", "qw")
+_ROLLING = 0.02  # of its radius: without any, a round body rolls off by rounding error alone
 
 
 class FreeObject(Prop):
@@ -96,6 +97,9 @@ class FreeObject(Prop):
         self._support = pb.createMultiBody(
             0, shape, -1, centre, level.as_quat(), physicsClientId=client
         )
-        pb.changeDynamics(self._support, -1, lateralFriction=1, physicsClientId=client)
+        pb.changeDynamics(
+            self._support, -1, lateralFriction=1, rollingFriction=_ROLLING * radius,
+            physicsClientId=client,
+        )  # fmt: skip
         pb.setCollisionFilterGroupMask(self._support, -1, 0, 0, client)
         pb.setCollisionFilterPair(self._support, self._id, -1, -1, 1, client)
