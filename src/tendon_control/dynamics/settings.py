@@ -1,8 +1,6 @@
 """The `dynamics` section of a scenario."""
 
-from typing import Annotated, Literal
-
-from pydantic import Field
+from typing import Literal
 
 from tendon_control.files.settings import Settings, setting
 
@@ -19,14 +17,14 @@ class DynamicsSettings(Settings):
     feedback: float | None = setting(
         None,
         "1/s",
-        "Velocity gain, gamma. Default: 0.3 / (period / 2 + delay + lag).",
+        "Velocity gain, gamma. Default: 0.2 / (period / 2 + delay + lag).",
         gt=0,
         le=1e6,
     )
     convergence: float | None = setting(
         None,
         "1/s",
-        "How fast a position error decays, Lambda. Default: feedback / 12.",
+        "How fast a position error decays, Lambda. Default: 0.15 x feedback.",
         gt=0,
         le=1e6,
     )
@@ -38,7 +36,4 @@ class DynamicsSettings(Settings):
     )
     delay: float | None = setting(
         None, "s", "From a measurement to its torque, for the gains. Default: a tick.", ge=0, le=1
-    )
-    armature: dict[str, Annotated[float, Field(ge=0, le=1e6)]] = setting(
-        {}, "kg m^2", "By joint: a real motor's inertia x gear ratio squared."
     )

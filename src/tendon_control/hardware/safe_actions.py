@@ -26,13 +26,22 @@ class SafeActions:
         self._efforts = np.array([actuator.effort_driven for actuator in robot.actuators])
         self._speeds = np.array([actuator.speed for actuator in robot.actuators])
         self._rate = min(_DAMPING_RATE, 0.1 / period)
+        self._learnt = np.full(len(robot.dofs), np.nan)
         self.start(Fault.STALE_TICK, 0)
+
+    def note_load(self, tick: Floats) -> None:
+        """Keep what the dynamics controller has learnt of the weight, which includes any payload."""
+        if channels.HOLDING_ESTIMATE in self._layout:
+            self._learnt[:] = tick[self._layout[channels.HOLDING_ESTIMATE]]
 
     def start(self, fault: Fault, subject: int) -> None:
         """Begin the fault's action, from where the robot is."""
         self._action, self._subject, self._travel = RESPONSES[fault].action, subject, 0.0
         self._rest = self._sensing.positions.copy()
         self._inertia = mass_matrix(self._sensing.pose) if self._efforts.any() else np.empty(0)
+        if fault is Fault.RUNAWAY:  # the estimates may be its cause
+            self._learnt[:] = np.nan
+        self._load = np.nan_to_num(self._learnt - self._sensing.pose.holding_torque())
 
     def warm_up(self) -> None:
         """Reach every kernel that an action needs, so that none is compiled during a fault."""
@@ -57,7 +66,7 @@ class SafeActions:
         sensing, rate = self._sensing, self._rate
         velocities = sensing.state[self._layout[channels.JOINT_VELOCITY]]
         pull = rate * velocities + rate**2 / 4 * (sensing.positions - self._rest)
-        torque = sensing.pose.holding_torque() - self._inertia @ pull
+        torque = sensing.pose.holding_torque() + self._load - self._inertia @ pull
         if self._robot.tendons.names:
             self._solver.solve(sensing.pose, torque)
         return np.where(self._joints < 0, self._solver.pulls, torque[self._joints])

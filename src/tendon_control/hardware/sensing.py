@@ -15,6 +15,7 @@ from tendon_control.hardware.screening import new_screen, screen_reading
 from tendon_control.hardware.settings import SafetySettings
 from tendon_control.kinematics.forward import Kinematics, update_frames
 from tendon_control.kinematics.frames import Frames
+from tendon_control.kinematics.loop_checks import LoopWatch
 from tendon_control.robot.model import Records, Robot, Routing, Tree
 from tendon_control.stages import channels
 from tendon_control.stages.channels import Layout
@@ -46,6 +47,8 @@ class Sensing:
         self._motors = state[layout[channels.MOTOR_POSITION]]
         self._tensions = state[layout[channels.TENSION]]
         self._winding, dofs = new_winding(robot, 0.0), len(robot.dofs)
+        self._loop_watch = LoopWatch(robot) if len(robot.tree.loops) else None
+        self._velocities = state[layout[channels.JOINT_VELOCITY]]
         self._motor_joints = np.array([actuator.joint for actuator in robot.actuators])
         self._tips, limits = robot.tip_links, robot.limits
         self._joints = np.zeros(dofs, _JOINT)
@@ -75,7 +78,9 @@ class Sensing:
         self.pose.move_to(guess)
         for _ in range(1 if self._robot.sensors.joints else 30):
             self.update(reading, 0.0)
-        self.state[self._layout[channels.JOINT_VELOCITY]] = 0.0
+        self._velocities[:] = 0.0
+        if self._loop_watch:
+            self._loop_watch.start(self.pose.frames)
         self._joints["lower"] = np.minimum(self._joints["lower"], self.positions - 0.1)
         self._joints["upper"] = np.maximum(self._joints["upper"], self.positions + 0.1)
 
@@ -93,6 +98,8 @@ class Sensing:
             )  # fmt: skip
         self._motors[:], self._tensions[:] = self.good.motors, self.good.tensions
         found = _fill_state(*self._arguments, reading.velocities, dt)
+        if self._loop_watch and self._loop_watch.is_near(frames, self._velocities):
+            found = Fault.LOOP_SINGULAR, 0
         if robot.sensors.tensions:
             of_tendons = _check_tendons(
                 robot.tree, robot.tendons.routing, frames, self._winding, self._tendons,

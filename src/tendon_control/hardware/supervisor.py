@@ -135,6 +135,7 @@ class Supervisor:
         self._unanswered = len(pending)
         if self.fault is None and tick[self._head.size - 2] == self._epoch:
             self._state[self._carried] = tick[self._carried]
+            self._actions.note_load(tick)
             bad = _gather(tick, self._sources, self._leads, self._wanted)
             if tick[self._request] > 0:
                 self._grant_stop(*tick[self._request : self._request + 2])

@@ -13,6 +13,7 @@ from tendon_control.kinematics.frames import (
     new_frames,
     place_links,
 )
+from tendon_control.kinematics.loop_checks import assemble
 from tendon_control.kinematics.loops import close_loops
 from tendon_control.kinematics.tendons import reduce_arms, route_tendons
 from tendon_control.robot.model import Robot, Tree
@@ -20,11 +21,11 @@ from tendon_control.robot.model import Robot, Tree
 
 @kernel
 def update_frames(tree: Tree, frames: Frames, positions: Floats) -> bool:
-    """Move `frames` to the positions Q (d,). Returns False if a loop cannot close there."""
+    """Move `frames` to the positions Q (d,). Returns False, unmoved, if a loop locks on the way."""
+    if len(tree.loops) > 0:
+        return close_loops(tree, frames, positions)
     for dof in range(len(positions)):
         frames.q[dof] = positions[dof]
-    if len(tree.loops) > 0:
-        return close_loops(tree, frames)
     apply_couplings(tree, frames.q, frames.coupling)
     place_links(tree, frames)
     return True
@@ -36,6 +37,8 @@ class Kinematics:
     def __init__(self, robot: Robot) -> None:
         self.robot = robot
         self.frames = new_frames(robot)
+        if len(robot.tree.loops):
+            assemble(robot, self.frames)
         self.move_to(robot.home[: len(robot.dofs)])
 
     def move_to(self, positions: ArrayLike) -> "Kinematics":
@@ -47,8 +50,8 @@ class Kinematics:
             )
         if not update_frames(robot.tree, self.frames, wanted):
             raise InputError(
-                f"{robot.path}: the loops cannot close at {wanted.round(3).tolist()}. Choose another "
-                "pose, or give the passive joints' rough positions under `home`."
+                f"{robot.path}: the loops cannot close at {wanted.round(3).tolist()}. Choose a pose "
+                "with no singular one on the way to it."
             )
         return self
 

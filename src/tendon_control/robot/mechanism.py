@@ -34,8 +34,9 @@ class Mechanism:
         self.limits = self._limits()
         self.damping = np.array([self._value(name, "damping") for name in self.joints])
         self.friction = np.array([self._value(name, "friction") for name in self.joints])
-        loops = build_loops(file.loops, self.links, document)
-        self.tree = Tree(self._link_records(), self._coupling_records(), loops)
+        links = self._link_records()
+        loops = build_loops(file.loops, self.links, links, document)
+        self.tree = Tree(links, self._coupling_records(), loops)
 
     def _settings(self, joint: str) -> JointSettings:
         return self._file.joints.get(joint) or JointSettings()

@@ -11,13 +11,14 @@ import numpy as np
 
 from tendon_control.compiled import Floats
 from tendon_control.errors import InputError, shorten
-from tendon_control.files.paths import find
+from tendon_control.files.paths import find, resolve
 from tendon_control.files.settings import check_version, validate
 from tendon_control.files.yaml_file import Document, load_yaml, parse_value
 from tendon_control.robot.load import load_robot
 from tendon_control.robot.model import Robot
 from tendon_control.robot.names import index_of
 from tendon_control.scenario.metrics import METRICS
+from tendon_control.scenario.on_boards import BOARD_HARDWARE, on_boards
 from tendon_control.scenario.schema import VERSION, ScenarioFile
 
 HARDWARE = ("sim", "virtual", "serial", "ros2_control")
@@ -83,6 +84,8 @@ def load_scenario(
         raise document.error(("robot",), str(error)) from None
     robot = load_robot(robot_path)
     _check_names(settings, robot, document)
+    if hardware in BOARD_HARDWARE:
+        robot, settings = on_boards(robot, settings, path.parent, overrides, hardware == "serial")
     return Scenario(
         name=path.stem,
         path=path,
@@ -118,6 +121,8 @@ def _read(path: Path, overrides: Mapping[str, Any]) -> Document:
     for key, value in copy.deepcopy(dict(overrides)).items():
         if key == "reference" and isinstance(value, str) and Path(value).is_file():
             value = str(Path(value).absolute())  # as typed in the shell, not beside the scenario
+        elif key in ("dynamics.load", "dynamics.save") and value and isinstance(value, str):
+            value = str(resolve(value, Path()).absolute())
         document.set(key, value)
     return document
 
@@ -143,10 +148,12 @@ def _start(settings: ScenarioFile, robot: Robot, document: Document) -> Floats:
 def _check_names(settings: ScenarioFile, robot: Robot, document: Document) -> None:
     sim = settings.sim
     scaled = sim.mass_scale if isinstance(sim.mass_scale, dict) else {}
+    hinges = (*robot.joints, *robot.settings.loops)
     for key, names, valid, kind in (
         (("expect",), settings.expect, list(METRICS), "metric"),
+        (("expect_on_boards",), settings.expect_on_boards or {}, list(METRICS), "metric"),
         (("sim", "mass_scale"), scaled, robot.links, "link"),
-        (("sim", "joint_damping"), sim.joint_damping, robot.joints, "moving joint"),
+        (("sim", "joint_damping"), sim.joint_damping, hinges, "moving joint"),
         (("sim", "joint_friction"), sim.joint_friction, robot.joints, "moving joint"),
     ):
         for name in names:

@@ -5,9 +5,11 @@ from typing import Any
 
 from tendon_control.compliance.settings import ImpedanceSettings
 from tendon_control.scenario.load import Scenario
+from tendon_control.scenario.on_boards import BOARD_HARDWARE
 from tendon_control.stages import channels
 from tendon_control.stages.base import Setup, Stage
 from tendon_control.stages.channels import Layout
+from tendon_control.stages.dynamics_controller import DynamicsController, DynamicsSettings
 from tendon_control.stages.grasp_optimizer import GraspOptimizer
 from tendon_control.stages.ik_solver import IkSolver
 from tendon_control.stages.impedance_controller import ImpedanceController
@@ -20,9 +22,11 @@ def stage_types(scenario: Scenario) -> list[type[Stage]]:
     settings, robot, path = scenario.settings, scenario.robot, scenario.path
     presses = asks_force(robot, settings.reference, path.parent, str(path))
     if (presses or settings.grasp) and not robot.sensors.force:
+        wired = scenario.hardware in BOARD_HARDWARE
+        cure = "Wire one under its board's `sensors`." if wired else "Add one under sensors.force."
         raise scenario.document.error(
             ("grasp" if settings.grasp else "reference",),
-            f"needs a force sensor, and {robot.path.name} has none. Add one under sensors.force.",
+            f"needs a force sensor, and {robot.path.name} has none. {cure}",
         )
     types: list[type[Stage]] = [TrajectoryGenerator]
     if settings.grasp:
@@ -30,6 +34,14 @@ def stage_types(scenario: Scenario) -> list[type[Stage]]:
     if robot.sensors.force and (presses or settings.impedance or settings.grasp):
         types.append(ImpedanceController)
     types.append(IkSolver)
+    if any(actuator.effort_driven for actuator in robot.actuators):
+        types.append(DynamicsController)
+    elif settings.dynamics:
+        raise scenario.document.error(
+            ("dynamics",),
+            f"gives torques, and no motor of {robot.path.name} takes one. Set `control: effort` on "
+            "its actuators, or remove this section.",
+        )
     if any(actuator.joint < 0 for actuator in robot.actuators):
         types.append(TensionOptimizer)
     return types
@@ -52,4 +64,4 @@ def make_stage(kind: type[Stage], scenario: Scenario, setup: Setup) -> Stage:
     return kind(setup, settings or _DEFAULTS[kind.section]())
 
 
-_DEFAULTS = {"impedance": ImpedanceSettings}
+_DEFAULTS = {"impedance": ImpedanceSettings, "dynamics": DynamicsSettings}

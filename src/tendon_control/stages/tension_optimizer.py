@@ -119,8 +119,12 @@ def _optimize(
     numbers[mc.DT] = min(passed, 5.0 * numbers[mc.PERIOD]) if passed > 0.0 else 0.0
     numbers[mc.LINK_DELAY] = tick[at[_LINK_DELAY]]
     wanted = tick[at[_Q_CMD] : at[_Q_CMD] + dofs]
-    pose = at[_Q] if at[_TORQUE_CMD] >= 0 and loop.motors[0].effort_driven else at[_Q_CMD]
-    update_frames(tree, frames, tick[pose : pose + dofs])
+    pose = wanted.copy()
+    for row in winding.groups:  # an effort acts where the joints are, not where they should be
+        if loop.motors[row[2 + row[0]]].effort_driven:
+            for dof in row[2 : 2 + row[0]]:
+                pose[dof] = tick[at[_Q] + dof]
+    update_frames(tree, frames, pose)
     wind(tree, routing, frames, winding)
     holding_torque(tree, frames, gravity, by_dof[mc.HOLDING])
     for dof in range(dofs):

@@ -5,12 +5,12 @@ import numpy as np
 from tendon_control.compiled import Floats, kernel
 from tendon_control.hardware.sim.body import Body
 from tendon_control.hardware.sim.bullet import pb
-from tendon_control.kinematics.frames import follow
+from tendon_control.kinematics.frames import Frames, follow
+from tendon_control.kinematics.loops import cut_rates
 from tendon_control.robot.loops import REVOLUTE
-from tendon_control.robot.model import Records, Robot
+from tendon_control.robot.model import Records, Robot, Tree
 
 _STRENGTH = 1e6  # [N or N m]
-_HINGE_LENGTH = 0.1  # [m] between the two ball joints that make a cut hinge
 
 
 class Linkage:
@@ -18,6 +18,8 @@ class Linkage:
 
     def __init__(self, robot: Robot, body: Body, client: int) -> None:
         self._client, self._rules = client, robot.tree.couplings
+        self._tree, self._cuts = robot.tree, np.zeros((len(robot.tree.loops), len(robot.joints)))
+        self._damped = bool(robot.tree.loops["damping"].any())
         self._lines = np.zeros((len(self._rules), 2))
         self._gears = [
             pb.createConstraint(
@@ -30,13 +32,19 @@ class Linkage:
         self._curved = np.flatnonzero(self._rules["link"]).tolist()
         self._set_gears(robot.home, list(range(len(self._gears))))
         for loop in robot.tree.loops:
-            for along in (0.0, _HINGE_LENGTH) if loop["kind"] == REVOLUTE else (0.0,):
+            hinge = loop["size"] * np.array([-0.5, 0.5])  # two ball joints on its axis
+            for along in hinge if loop["kind"] == REVOLUTE else (0.0,):
                 self._pin(robot, body, loop["link"], loop["position"] + along * loop["axis"])
 
     def refresh(self, positions: Floats) -> None:
         """Turn each four-bar's gear to its tangent at the joint positions (n,)."""
         if self._curved:
             self._set_gears(positions, self._curved)
+
+    def damp(self, frames: Frames, velocities: Floats, torques: Floats) -> None:
+        """Add the cut hinges' damping to the torques (n,), at the joint velocities (n,)."""
+        if self._damped:
+            _damp(self._tree, frames, self._cuts, velocities, torques)
 
     def _set_gears(self, positions: Floats, which: list[int]) -> None:
         _tangents(self._rules, positions, self._lines)
@@ -59,6 +67,17 @@ class Linkage:
             physicsClientId=self._client,
         )
         pb.changeConstraint(pin, maxForce=_STRENGTH, physicsClientId=self._client)
+
+
+@kernel
+def _damp(tree: Tree, frames: Frames, cuts: Floats, velocities: Floats, torques: Floats) -> None:
+    cut_rates(tree, frames, cuts)
+    for k, loop in enumerate(tree.loops):
+        rate = 0.0
+        for j in range(len(velocities)):
+            rate += cuts[k, j] * velocities[j]
+        for j in range(len(velocities)):
+            torques[j] -= cuts[k, j] * loop.damping * rate
 
 
 @kernel

@@ -18,6 +18,8 @@ def true_robot(robot: Robot, sim: SimSettings) -> Robot:
         scales = np.full(len(robot.links), sim.mass_scale)
     links = robot.tree.links.copy()
     links["mass"] *= scales
+    loops = robot.tree.loops.copy()
+    loops["damping"] = _replaced(loops["damping"], list(robot.settings.loops), sim.joint_damping)
     tendons, stiffer = robot.tendons, sim.tendon_stiffness_scale
     return dataclasses.replace(
         robot,
@@ -25,7 +27,7 @@ def true_robot(robot: Robot, sim: SimSettings) -> Robot:
             dataclasses.replace(body, mass=scale * body.mass, inertia=scale * body.inertia)
             for body, scale in zip(robot.bodies, scales, strict=True)
         ),
-        tree=robot.tree._replace(links=links),
+        tree=robot.tree._replace(links=links, loops=loops),
         damping=_replaced(robot.damping, robot.joints, sim.joint_damping),
         friction=_replaced(robot.friction, robot.joints, sim.joint_friction),
         tendons=dataclasses.replace(

@@ -127,6 +127,7 @@ class Plant:
                 robot.tree, robot.tendons.routing, self.frames, drive, substep, step,
                 self._sim.tendon_friction,
             )  # fmt: skip
+            self._linkage.damp(self.frames, self.velocities, drive.joints[dr.TORQUE])
             pb.setJointMotorControlArray(
                 body, joints, pb.TORQUE_CONTROL, forces=drive.joints[dr.TORQUE].tolist(),
                 physicsClientId=client,

@@ -1,0 +1,51 @@
+"""One Euler step of the estimates, down the gradients that the recursion left.
+
+    d theta / dt = -k G w - sigma (theta - first)          k = share omega^2 / excitation
+
+The excitation is the body's mass times its mean squared acceleration, and at least a usual value.
+With G from `natural_gain`, this k makes estimates and errors swing at no more than omega, on any
+robot and in any motion. Friction is treated alike, and is kept from going negative.
+
+Velocity noise enters both factors of w, and pushes I upwards by at most k Lambda e' I0 e times I0
+each second, e being v - v_r. Leakage in proportion to that holds the drift to a fixed multiple of
+I0, and fades as the errors do.
+"""
+
+from tendon_control.algebra import dot3
+from tendon_control.compiled import lean_kernel
+from tendon_control.dynamics.spatial import add6, dot6, inertia_times, load6
+from tendon_control.dynamics.state import Law
+
+INERTIAL_SHARE, VISCOUS_SHARE, COULOMB_SHARE = 0.5, 0.15, 0.35  # of omega^2
+_FASTEST_LEAK = 0.02  # times gamma
+
+
+@lean_kernel
+def adapt(law: Law, dt: float) -> None:
+    """Advance the estimates by `dt` [s], after `control`."""
+    gains = law.gains[0]
+    for i in range(1, len(law.bodies)):
+        body = law.bodies[i]
+        if not body.nominal[9] > 0.0:
+            continue
+        v_r, a_r = load6(body.reference), load6(body.acceleration)
+        error = add6(load6(body.velocity), v_r, -1.0)
+        excitation = dot6(a_r, inertia_times(body.nominal, a_r))
+        excitation += dot3(v_r[0], v_r[0]) * dot6(v_r, inertia_times(body.nominal, v_r))
+        excitation = max(excitation, body.nominal[9] * gains.usual_acceleration**2)
+        k = INERTIAL_SHARE * gains.adaptation**2 / excitation
+        noisy = (
+            gains.drift * k * gains.convergence * dot6(error, inertia_times(body.nominal, error))
+        )
+        leak = gains.leakage + min(noisy, _FASTEST_LEAK * gains.feedback)
+        for row in range(10):
+            rate = leak * (body.estimate[row] - body.first[row])
+            for column in range(10):
+                rate += k * body.gain[row, column] * body.gradient[column]
+            body.estimate[row] -= dt * rate
+    for joint in law.joints:
+        push = gains.adaptation**2 * joint.inertia * (joint.velocity - joint.reference)
+        viscous = joint.reference / max(joint.reference**2, joint.usual_speed**2)
+        for kind, share in enumerate((VISCOUS_SHARE * viscous, COULOMB_SHARE * joint.sense)):
+            rate = share * push + gains.leakage * (joint.estimate[kind] - joint.first[kind])
+            joint.estimate[kind] = max(joint.estimate[kind] - dt * rate, 0.0)
