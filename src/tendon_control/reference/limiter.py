@@ -59,7 +59,9 @@ def advance(
         a = on_target
     else:
         relative_v = v - target_v + target_a * dt
-        low, high = _within_speed(low, high, target_a, relative_v, closing * top_v, top_j, dt)
+        # Go to meet a target that comes nearer. Keeping pace with a sawtooth would run away.
+        fastest = closing * top_v + (abs(target_v) if target_v * gap < 0.0 else 0.0)
+        low, high = _within_speed(low, high, target_a, relative_v, fastest, top_j, dt)
         spare_a = max(0.9 * top_a - abs(target_a), 0.1 * top_a)
         ahead = target_v * dt - gap
         a = _landing(low, high, target_a, ahead, relative_v, spare_a, 0.8 * top_j, dt)

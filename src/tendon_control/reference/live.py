@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from tendon_control.compiled import Floats
 from tendon_control.errors import InputError, shorten, suggest
 from tendon_control.reference import playback as pb
-from tendon_control.reference.curves import CUBIC, SMOOTH, load_kernels, make_curve
+from tendon_control.reference.curves import CUBIC, SLOPE, SMOOTH, load_kernels, make_curve
 from tendon_control.reference.limiter import POSITION, VELOCITY, resting_point
 from tendon_control.reference.player import Player
 
@@ -94,6 +94,9 @@ class LiveTargets:
                 own = np.array([speed, 0.0])
             from_rest = own is not None and len(own) == 2 and np.abs(own).max() < 1e-6
             curves[dof] = make_curve(knots, values, SMOOTH if from_rest else CUBIC, slopes=own)
+            if own is None and len(values) > 2:  # leave at the present speed, and arrive at rest
+                fitted = curves[dof].knots[:, SLOPE]
+                fitted[0], fitted[-1] = speed if lead_in else fitted[0], 0.0
         return player.play_live(curves)
 
     def halt(self) -> None:
