@@ -12,3 +12,4 @@ reference:
 measure_from: 5
 expect:
   tip_error: 0.001
+expect_on_boards: {tip_error: 0.002}

@@ -32,7 +32,7 @@ enum action { RUN, RESET, HANG };
 
 static struct __attribute__((packed)) {
     uint8_t axes, step_pins[AXES], direction_pins[AXES], enable_pin, enable_high;
-    uint8_t cells, cell_clock_pin, cell_pins[CELLS];
+    uint8_t cells, cell_pins[CELLS], clock_pins[CELLS];
     uint32_t cell_periods[CELLS];
 } wiring;
 
@@ -57,6 +57,8 @@ static struct __attribute__((packed)) {
 
 static avr_t *avr;
 static avr_uart_t *uart;
+static avr_adc_t *converter;
+static avr_regbit_t high_bank; // the Mega's MUX5
 static avr_ioport_t *ports[PORTS];
 static uint8_t levels[PORTS];
 static avr_cycle_count_t changed_at[8 * PORTS];
@@ -110,18 +112,16 @@ static void convert_cells(void) {
     }
 }
 
-static void on_cell_clock_edge(bool high, avr_cycle_count_t since_last_edge) {
+static void on_cell_clock_edge(int i, bool high, avr_cycle_count_t since_last_edge) {
     convert_cells();
-    for (int i = 0; i < wiring.cells; i++) {
-        if (high && cells[i].pulses < CELL_BITS) {
-            cells[i].low = !(cells[i].sample >> (CELL_BITS - ++cells[i].pulses) & 1);
-        } else if (high) {
-            cells[i].low = false;
-        } else if (since_last_edge > CELL_POWER_DOWN) {
-            cells[i].low = false;
-            cells[i].pulses = CELL_BITS;
-            cells[i].next_sample = avr->cycle + 4 * wiring.cell_periods[i];
-        }
+    if (high && cells[i].pulses < CELL_BITS) {
+        cells[i].low = !(cells[i].sample >> (CELL_BITS - ++cells[i].pulses) & 1);
+    } else if (high) {
+        cells[i].low = false;
+    } else if (since_last_edge > CELL_POWER_DOWN) {
+        cells[i].low = false;
+        cells[i].pulses = CELL_BITS;
+        cells[i].next_sample = avr->cycle + 4 * wiring.cell_periods[i];
     }
 }
 
@@ -135,8 +135,9 @@ static void on_port_write(avr_t *chip, avr_io_addr_t address, uint8_t value, voi
         for (int axis = 0; axis < wiring.axes; axis++)
             if (pin == wiring.step_pins[axis])
                 on_step_edge(axis, level(pin), chip->cycle - changed_at[pin]);
-        if (wiring.cells && pin == wiring.cell_clock_pin)
-            on_cell_clock_edge(level(pin), chip->cycle - changed_at[pin]);
+        for (int i = 0; i < wiring.cells; i++)
+            if (pin == wiring.clock_pins[i])
+                on_cell_clock_edge(i, level(pin), chip->cycle - changed_at[pin]);
         changed_at[pin] = chip->cycle;
     }
 }
@@ -175,6 +176,13 @@ static avr_cycle_count_t feed_serial(avr_t *chip, avr_cycle_count_t when, void *
     return when + uart->cycles_per_byte;
 }
 
+// simavr keeps voltages for eight inputs only. So it is shown the low three bits of the channel,
+// and given the voltage of the real one as each conversion starts.
+static void on_conversion(avr_irq_t *irq, uint32_t value, void *unused) {
+    int channel = avr_regbit_get_array(avr, converter->mux, 3) + 8 * avr_regbit_get(avr, high_bank);
+    converter->adc_values[channel % 8] = request.millivolts[channel];
+}
+
 static void count_idle(avr_t *chip, avr_cycle_count_t cycles) {
     response.idle_cycles += cycles;
 }
@@ -183,6 +191,8 @@ static void attach(void) {
     for (avr_io_t *io = avr->io_port; io; io = io->next) {
         if (!strcmp(io->kind, "uart") && ((avr_uart_t *)io)->name == '0')
             uart = (avr_uart_t *)io;
+        if (!strcmp(io->kind, "adc"))
+            converter = (avr_adc_t *)io;
         if (strcmp(io->kind, "port"))
             continue;
         avr_ioport_t *port = (avr_ioport_t *)io;
@@ -193,6 +203,9 @@ static void attach(void) {
     }
     uart->flags = 0; // neither print the bytes nor sleep while they are polled for
     avr_irq_register_notify(uart->io.irq + UART_IRQ_OUTPUT, on_serial_byte, NULL);
+    high_bank = converter->mux[5];
+    converter->mux[5] = (avr_regbit_t){0};
+    avr_irq_register_notify(converter->io.irq + ADC_IRQ_OUT_TRIGGER, on_conversion, NULL);
     avr->sleep = count_idle;
     for (int i = 0; i < wiring.cells; i++)
         cells[i].next_sample = wiring.cell_periods[i] * (i + 1) / wiring.cells;
@@ -233,7 +246,6 @@ int main(int count, char **arguments) {
     dup2(STDERR_FILENO, STDOUT_FILENO); // simavr prints its remarks there
     load(arguments[1], arguments[2]);
     attach();
-    avr_irq_t *analog = avr_io_getirq(avr, AVR_IOCTL_ADC_GETIRQ, ADC_IRQ_ADC0);
     avr_cycle_count_t deadline = 0;
     while (fread(&request, sizeof request, 1, stdin) == 1) {
         act(request.action);
@@ -241,8 +253,6 @@ int main(int count, char **arguments) {
             to_board[to_board_head++] = getchar();
         if (!avr_cycle_timer_status(avr, feed_serial, NULL))
             avr_cycle_timer_register(avr, 1, feed_serial, NULL);
-        for (int i = 0; i < ANALOG_INPUTS; i++)
-            avr_raise_irq(analog + i, request.millivolts[i]);
 
         response.serial_size = 0;
         avr->run_cycle_limit = 1000; // many instructions a call, between timers

@@ -88,6 +88,41 @@ bool enable_pin_is(bool high) {
     return driven && pin_read(ENABLE_PIN) == high;
 }
 
+// The clock is high for half a microsecond, with no interrupt: after 60 us the chips power down.
+static inline void pulse(volatile uint8_t *port, uint8_t mask) {
+    ATOMIC_BLOCK(ATOMIC_FORCEON) {
+        uint8_t low = *port;
+        *port = low | mask;
+        __builtin_avr_delay_cycles(6);
+        *port = low;
+    }
+}
+
+void cells_shift(uint8_t clock_pin, const uint8_t pins[], uint8_t count, int32_t samples[]) {
+    volatile uint8_t *clock = ports[clock_pin / 8].registers + PORT_REGISTER;
+    uint8_t clock_mask = bits[clock_pin % 8];
+    uint8_t pin_a = pins[0], pin_b = pins[count / 2], pin_c = pins[count - 1];
+    volatile uint8_t *in_a = ports[pin_a / 8].registers, *in_b = ports[pin_b / 8].registers,
+                     *in_c = ports[pin_c / 8].registers;
+    uint8_t mask_a = bits[pin_a % 8], mask_b = bits[pin_b % 8], mask_c = bits[pin_c % 8];
+    for (uint8_t byte = 3; byte; byte--) {
+        uint8_t a = 0, b = 0, c = 0;
+        for (uint8_t bit = 0x80; bit; bit >>= 1) {
+            pulse(clock, clock_mask);
+            if (*in_a & mask_a)
+                a |= bit;
+            if (*in_b & mask_b)
+                b |= bit;
+            if (*in_c & mask_c)
+                c |= bit;
+        }
+        ((uint8_t *)&samples[0])[byte] = a;
+        ((uint8_t *)&samples[count / 2])[byte] = b;
+        ((uint8_t *)&samples[count - 1])[byte] = c;
+    }
+    pulse(clock, clock_mask); // selects channel A at a gain of 128
+}
+
 void analog_start(uint8_t channel) {
 #ifdef MUX5
     ADCSRB = channel & 8 ? _BV(MUX5) : 0;

@@ -2,10 +2,13 @@
 
 #include <string.h>
 
+#include "analog.h"
+#include "cells.h"
 #include "frame.h"
 #include "hal.h"
-#include "sensors.h"
 #include "stream.h"
+
+#define SPARE_TICKS 12
 
 board_state board;
 
@@ -23,7 +26,8 @@ void board_start(enum fault cause_of_reset) {
     board.fault_axis = NO_AXIS;
     for (uint8_t i = 0; i < AXES; i++)
         board.axes[i].position = STEP / 2;
-    sensors_configure(&board.config);
+    analog_configure(&board.config);
+    cells_configure(&board.config);
     board_send_identity();
 }
 
@@ -131,13 +135,14 @@ static void plan_axis(uint8_t i, bool pressed, const int32_t *next_reference) {
 }
 
 // Plan the segment after the running one. A step is due wherever the position crosses a multiple
-// of STEP, so its fraction is the phase; with 64 ticks a segment, the speed is the rate.
+// of STEP. The phase is that fraction and the rate the distance, both in quarter steps, so that 64
+// ticks end exactly on the quarter step that was planned.
 static void plan(void) {
-    _Static_assert(STEP * SEGMENT_TICKS == 65536, "a step must be one turn of a 16-bit phase");
+    _Static_assert(STEP == 4 * 256 && 4 * SEGMENT_TICKS == 256, "a step is one turn of a phase");
     int32_t next[AXES];
     bool following = stream_sample(board.time + 2 * SEGMENT_TICKS, next, board.config.axes);
     late_segments += stream_late;
-    segment *draft = steps_draft();
+    volatile segment *draft = steps_draft();
     uint8_t directions = 0;
     for (uint8_t i = 0, bit = 1; i < AXES; i++, bit <<= 1) {
         axis *a = &board.axes[i];
@@ -145,9 +150,9 @@ static void plan(void) {
             plan_axis(i, board.pressed & bit, following ? &next[i] : NULL);
         if (a->velocity)
             a->backward = a->velocity < 0;
-        uint16_t phase = (uint16_t)(a->position - a->velocity) * SEGMENT_TICKS;
-        draft->lanes[i].phase = a->backward ? ~phase : phase;
-        draft->lanes[i].rate = a->backward ? -a->velocity : a->velocity;
+        uint8_t from = (uint16_t)(a->position - a->velocity) >> 8, to = (uint16_t)a->position >> 8;
+        draft->phases[i] = (a->backward ? ~from : from) * SEGMENT_TICKS;
+        draft->rates[i] = a->backward ? from - to : to - from;
         if (a->backward == a->config.reverse)
             directions |= bit;
     }
@@ -170,7 +175,7 @@ static void send_state(const int32_t positions[], bool moving) {
         .fault_axis = board.fault_axis,
         .homing = board_homing_axes(),
         .pressed = board.pressed,
-        .cell_samples = cell_samples,
+        .live_cells = live_cells,
         .bad_frames = bad_frames,
         .late_segments = late_segments,
     };
@@ -184,24 +189,34 @@ static void send_state(const int32_t positions[], bool moving) {
     frame_send(STATE, report, end - report);
 }
 
+// Whether a report leaves time to plan the next segment, if that takes a little longer than this
+// one did from `began`. Better a late state than a late segment.
+static bool may_report(uint8_t began) {
+    uint8_t planning = steps_tick() - began;
+    uint8_t reporting = 6 + board.config.axes + board.config.analog_count / 2 + board.config.cell_count;
+    return began % SEGMENT_TICKS + planning + reporting + planning + SPARE_TICKS < 2 * SEGMENT_TICKS;
+}
+
 void board_on_segment(uint8_t elapsed, bool starved) {
     static uint8_t since_state;
+    uint8_t began = steps_tick();
     board.time += (uint16_t)elapsed * SEGMENT_TICKS;
     if (board.silence < UINT16_MAX)
         board.silence++;
+    cells_on_segment();
     if (board.configured) {
         read_switches();
         watch(starved);
     }
-    bool report = board.configured && ++since_state >= board.config.state_period;
+    since_state += since_state < UINT8_MAX;
+    bool report = board.configured && since_state >= board.config.state_period;
     bool moving = report && board_moving();
     int32_t positions[AXES]; // as the running segment began
     for (uint8_t i = 0; report && i < AXES; i++)
         positions[i] = board.axes[i].position - board.axes[i].velocity;
     plan();
-    if (report) {
+    if (report && may_report(began)) {
         since_state = 0;
         send_state(positions, moving);
     }
-    sensors_on_segment();
 }

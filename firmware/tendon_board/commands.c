@@ -2,10 +2,11 @@
 // without harm, so the host simply sends again when a reply is lost.
 #include <stddef.h>
 
+#include "analog.h"
 #include "board.h"
+#include "cells.h"
 #include "frame.h"
 #include "hal.h"
-#include "sensors.h"
 #include "stream.h"
 
 #define RESYNC_SEGMENTS 25 // after this much silence, any sequence number is taken as new
@@ -29,9 +30,9 @@ static bool valid_board(const board_config *c) {
         if (c->analog_channels[i] >= ANALOG_INPUTS)
             return false;
     for (uint8_t i = 0; i < c->cell_count; i++)
-        if (!pin_is_free(c->cell_pins[i]))
+        if (!pin_is_free(c->cell_pins[i]) || !pin_is_free(c->clock_pins[i]))
             return false;
-    if (c->cell_count && !(pin_is_free(c->cell_clock_pin) && within(c->cell_period, 4, 100)))
+    if (c->cell_count && !within(c->cell_period, 4, 100))
         return false;
     return c->state_period && within(c->timeout, 1, 1000) && c->enable_high <= 1 &&
            optional_pin(c->stop_pin) && optional_pin(c->limits_pin);
@@ -65,7 +66,8 @@ static enum result configure(const board_config *config) {
         pin_make_input(config->limits_pin);
     board.enabled = enable_pin_is(config->enable_high); // it outlasts the watchdog's restart
     enable_pin_write(board.enabled == config->enable_high);
-    sensors_configure(&board.config);
+    analog_configure(&board.config);
+    cells_configure(&board.config);
     return ACCEPTED;
 }
 

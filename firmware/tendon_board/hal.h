@@ -13,6 +13,9 @@ void pin_write(uint8_t pin, bool high);
 void enable_pin_write(bool high);
 bool enable_pin_is(bool high); // false while it floats
 
+// Clock 24 bits out of up to three HX711, into the top of `samples`, and then pulse once more.
+void cells_shift(uint8_t clock_pin, const uint8_t pins[], uint8_t count, int32_t samples[]);
+
 void analog_start(uint8_t channel);
 bool analog_poll(uint16_t *reading);
 
@@ -30,11 +33,10 @@ void name_write(const char name[NAME_BYTES]);
 
 // One segment of motion. Every tick adds each rate to its phase, and a carry is a step.
 typedef struct {
-    struct {
-        uint16_t phase, rate;
-    } lanes[AXES];
+    uint8_t phases[AXES], rates[AXES];
     uint8_t directions; // the level of each DIR pin
 } segment;
 
-segment *steps_draft(void); // the segment to fill in, to run after the present one
+volatile segment *steps_draft(void); // the segment to fill in, to run after the present one
 void steps_commit(void);
+uint8_t steps_tick(void); // counts up and wraps; a segment begins at each multiple of SEGMENT_TICKS

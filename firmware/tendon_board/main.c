@@ -3,9 +3,10 @@
 #include <avr/sleep.h>
 #include <avr/wdt.h>
 
+#include "analog.h"
 #include "avr.h"
 #include "board.h"
-#include "sensors.h"
+#include "cells.h"
 
 int main(void) {
     bool bitten = watchdog_start();
@@ -26,10 +27,12 @@ int main(void) {
             board_on_segment(elapsed, starved);
             wdt_reset(); // proves both the step interrupt and the planner alive
         }
-        bool reading = sensors_poll();
-        if (received.head != received.tail)
+        analog_update();
+        if (spare_is_planned)
+            cells_update();
+        if (spare_is_planned && received.head != received.tail)
             commands_poll();
-        else if (!reading)
+        else if (spare_is_planned)
             sleep_cpu(); // until the next tick at the latest
     }
 }

@@ -17,6 +17,7 @@
 #define NAME_BYTES 16
 #define ANALOG_SLOTS 16
 #define CELL_SLOTS 8
+#define CELLS_PER_CLOCK 3
 #define NO_PIN 0xFF // any other pin is 8 * (port letter - 'A') + bit
 #define NO_AXIS 0xFF
 
@@ -74,10 +75,10 @@ typedef struct PACKED {
     uint8_t limits_pin;
     uint8_t analog_count;
     uint8_t cell_count;
-    uint8_t cell_clock_pin;
     uint8_t cell_period; // [segments]
     uint8_t analog_channels[ANALOG_SLOTS];
     uint8_t cell_pins[CELL_SLOTS];
+    uint8_t clock_pins[CELL_SLOTS]; // cells that share one must be neighbours
 } board_config;
 
 typedef struct PACKED {
@@ -114,12 +115,12 @@ typedef struct PACKED {
     uint8_t flags;
     uint8_t fault, fault_axis;
     uint8_t homed, homing, pressed; // a bit for each axis
-    uint8_t cell_samples;           // these three count up and wrap
-    uint8_t bad_frames;
+    uint8_t live_cells;             // a bit for each load cell that delivers samples
+    uint8_t bad_frames;             // these two count up and wrap
     uint8_t late_segments;
 } state_header;
 
-#define MAX_COMMAND sizeof(axis_config)
+#define MAX_COMMAND sizeof(board_config)
 #define MAX_REPORT (sizeof(state_header) + 4 * AXES + 2 * ANALOG_INPUTS + 4 * CELL_SLOTS)
 
-_Static_assert(sizeof(board_config) <= MAX_COMMAND && sizeof(target) <= MAX_COMMAND, "too long");
+_Static_assert(sizeof(axis_config) <= MAX_COMMAND && sizeof(target) <= MAX_COMMAND, "too long");

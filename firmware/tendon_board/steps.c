@@ -9,6 +9,8 @@
 #include "avr.h"
 
 #if AXES == 4 // CNC shield: STEP on D2, D3, D4 and D12; DIR on D5, D6, D7 and D13
+#define EACH_LANE(job) job(3) job(2) job(1) job(0)
+
 static inline void make_outputs(void) {
     DDRD |= 0xFC;
     DDRB |= _BV(PB4) | _BV(PB5);
@@ -33,6 +35,8 @@ static inline void write_directions(uint8_t levels) {
         PORTB &= ~_BV(PB5);
 }
 #else // STEP on D22 up to D29; DIR on D37 down to D30
+#define EACH_LANE(job) job(7) job(6) job(5) job(4) job(3) job(2) job(1) job(0)
+
 static inline void make_outputs(void) {
     DDRA = DDRC = 0xFF;
 }
@@ -53,9 +57,7 @@ static inline void write_directions(uint8_t levels) {
 volatile uint8_t segments_begun;
 volatile bool steps_starved, spare_is_planned;
 
-static segment buffers[2];
-static segment *volatile running = buffers, *volatile spare = buffers + 1;
-static volatile bool standing = true;
+static volatile segment running, spare;
 
 void steps_start(void) {
     make_outputs();
@@ -65,57 +67,58 @@ void steps_start(void) {
     TIMSK1 = _BV(OCIE1A);
 }
 
-segment *steps_draft(void) {
-    return spare;
+volatile segment *steps_draft(void) {
+    return &spare;
 }
 
 void steps_commit(void) {
-    __asm__ volatile("" ::: "memory");
     spare_is_planned = true;
 }
 
-// phase += rate on every lane. Returns the carries, which C cannot get at cheaply.
-static inline uint8_t advance_lanes(segment *lanes) {
-    uint8_t carries = 0, byte;
-    __asm__ volatile(".set lane, 4 * %[axes]    \n"
-                     ".rept %[axes]             \n"
-                     ".set lane, lane - 4       \n"
-                     "ldd %[byte], Z + lane     \n"
-                     "ldd r0, Z + lane + 2      \n"
-                     "add %[byte], r0           \n"
-                     "std Z + lane, %[byte]     \n"
-                     "ldd %[byte], Z + lane + 1 \n"
-                     "ldd r0, Z + lane + 3      \n"
-                     "adc %[byte], r0           \n"
-                     "std Z + lane + 1, %[byte] \n"
-                     "rol %[carries]            \n"
-                     ".endr                     \n"
-                     : [carries] "+r"(carries), [byte] "=&r"(byte)
-                     : "z"(lanes), [axes] "n"(AXES)
-                     : "memory");
-    return carries;
+// Each lane's work is written out, a byte at a time, because every register that the interrupt uses
+// anywhere must be saved on every tick.
+#define TAKE_SPARE(i)                                                                              \
+    running.phases[i] = spare.phases[i];                                                           \
+    running.rates[i] = spare.rates[i];
+
+#define STOP(i) running.rates[i] = 0;
+
+// phase += rate, and the carry, which C cannot get at cheaply, is shifted into `carries`.
+#define ADVANCE(i)                                                                                 \
+    __asm__ volatile("lds %[sum], %[phase] \n"                                                     \
+                     "lds r0, %[rate]      \n"                                                     \
+                     "add %[sum], r0       \n"                                                     \
+                     "sts %[phase], %[sum] \n"                                                     \
+                     "rol %[carries]       \n"                                                     \
+                     : [carries] "+r"(carries), [sum] "=&r"(sum)                                   \
+                     : [phase] "i"(&running.phases[i]), [rate] "i"(&running.rates[i]));
+
+// Spare I/O registers, which are quicker than RAM.
+#define DUE GPIOR1  // the axes that step on the next tick
+#define TICK GPIOR2 // counts up and wraps
+
+uint8_t steps_tick(void) {
+    return TICK;
 }
 
 ISR(TIMER1_COMPA_vect) {
-    static uint8_t due, tick;
-    if (due)
-        raise_steps(due);
-    if (!(++tick % SEGMENT_TICKS)) {
+    raise_steps(DUE);
+    if (!(++TICK % SEGMENT_TICKS)) {
         segments_begun++;
-        standing = !spare_is_planned;
         if (spare_is_planned) {
-            segment *next = spare;
-            spare = running;
-            running = next;
-            spare_is_planned = false;
+            EACH_LANE(TAKE_SPARE)
+            running.directions = spare.directions;
         } else {
+            EACH_LANE(STOP)
             steps_starved = true;
         }
+        spare_is_planned = false;
     }
-    uint8_t carries = advance_lanes(running);
-    if (due)
-        lower_steps();
-    due = standing ? 0 : carries;
-    if (!(tick % SEGMENT_TICKS))
-        write_directions(running->directions);
+    uint8_t carries = 0, sum;
+    EACH_LANE(ADVANCE)
+    DUE = carries;
+    __builtin_avr_delay_cycles(AXES < 8 ? 8 : 0); // a pulse of 3 us at least
+    lower_steps();
+    if (!(TICK % SEGMENT_TICKS))
+        write_directions(running.directions);
 }

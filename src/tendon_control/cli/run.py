@@ -7,10 +7,11 @@ import sys
 from collections.abc import Iterator
 from pathlib import Path
 
+from tendon_control.cli.asking import confirm_start
 from tendon_control.cli.progress import progress_of
 from tendon_control.errors import InputError
 from tendon_control.report.recording import record
-from tendon_control.scenario.load import HARDWARE, load_scenario, parse_overrides
+from tendon_control.scenario.load import HARDWARE, Scenario, load_scenario, parse_overrides
 from tendon_control.scenario.metrics import METRICS
 from tendon_control.scenario.plain import open_stages, run_plain
 from tendon_control.scenario.run import Result, Run
@@ -29,6 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--speed", type=float, default=1.0, help="play the reference this fast, such as 0.1")
     add("--hardware", choices=HARDWARE, default="sim", help="what to drive (default: sim)")
     add("--port", help="the serial port (default: found by itself)")
+    add("--yes", action="store_true", help="start a real robot without asking")
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -41,6 +43,7 @@ def run(arguments: argparse.Namespace) -> int:
     )
     with (
         Run(scenario, arguments.realtime, arguments.port) as started,
+        _confirmed(scenario, arguments.yes),
         open_stages(started) as stages,
         record(started, arguments.out) as recording,
         progress_of(started),
@@ -48,6 +51,13 @@ def run(arguments: argparse.Namespace) -> int:
     ):
         run_plain(started, stages)
     return print_result(recording.result, recording.report)
+
+
+@contextlib.contextmanager
+def _confirmed(scenario: Scenario, unasked: bool) -> Iterator[None]:
+    if scenario.hardware == "serial" and not unasked:
+        confirm_start(f"The reference is checked. The robot will home, then run {scenario.name}.")
+    yield
 
 
 @contextlib.contextmanager

@@ -3,12 +3,14 @@
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, model_validator
+from pydantic import AfterValidator, BeforeValidator, model_validator
 
 from tendon_control.errors import shorten, suggest
 from tendon_control.files.settings import Settings, setting
 
 MAX_LOAD_CELLS = 8
+MAX_CELLS_PER_CLOCK = 3  # with more, there may be no moment at which all can be read
+CELL_SETTLING = 4  # samples that an HX711 takes to settle: 50 ms at 80 Hz
 MAX_NAME_BYTES = 16
 SUPPLY = 5.0  # [V] the top of every analog input's range
 
@@ -80,6 +82,13 @@ def _pin_name(value: Any) -> Any:
     return f"D{name}" if isinstance(name, str) and name.isdecimal() else name
 
 
+def _not_zero(scale: float) -> float:
+    if abs(scale) < 1e-15:
+        raise ValueError("a scale of 0 measures nothing. Give the gain from the data sheet.")
+    return scale
+
+
+Gain = Annotated[float, AfterValidator(_not_zero)]
 Pin = Annotated[str, BeforeValidator(_pin_name)]
 _AnyCase = BeforeValidator(_lower)
 
@@ -122,21 +131,15 @@ class InputSettings(Settings):
     type: Annotated[Literal["analog", "hx711"], _AnyCase] = setting(
         "analog", "", "What is on the pin."
     )
-    scale: float = setting(..., "N, rad or m per reading", "Nominal gain, with its sign.")
+    clock: Pin | None = setting(None, "", "The pin of the HX711's PD_SCK. Three may share one.")
+    scale: Gain = setting(..., "N, rad or m per reading", "Nominal gain, with its sign.")
     zero: float = setting(0.0, "V or counts", "Nominal reading at a value of 0.")
 
     @model_validator(mode="after")
-    def _check_scale(self) -> "InputSettings":
-        if abs(self.scale) < 1e-15:
-            raise ValueError("a scale of 0 measures nothing. Give the gain from the data sheet.")
+    def _check_clock(self) -> "InputSettings":
+        if (self.type == "hx711") != (self.clock is not None):
+            raise ValueError("an HX711 needs both `type: hx711` and its `clock` pin.")
         return self
-
-
-class LoadCellSettings(Settings):
-    """What all HX711 converters on one board share."""
-
-    clock: Pin = setting(..., "", "The pin that drives every PD_SCK.")
-    rate: Literal[10, 80] = setting(80, "Hz", "Samples a second, as set by the chips' RATE pin.")
 
 
 class BoardSettings(Settings):
@@ -150,7 +153,7 @@ class BoardSettings(Settings):
     sensors: dict[str, InputSettings] = setting(
         {}, "", "By channel: TIP/fx, TIP/fy, TIP/fz, TENDON/tension or JOINT/position."
     )
-    hx711: LoadCellSettings | None = setting(None, "", "Needed if any sensor is an HX711.")
+    hx711_rate: Literal[10, 80] = setting(80, "Hz", "Samples a second, as set by their RATE pins.")
     emergency_stop: Pin | None = setting(
         None, "", "The pin of a normally closed button to ground. Open means stop."
     )
@@ -162,8 +165,9 @@ class BoardSettings(Settings):
     )
 
     def inputs(self, kind: str) -> dict[str, InputSettings]:
-        """Return the sensors of one type, by channel."""
-        return {name: sensor for name, sensor in self.sensors.items() if sensor.type == kind}
+        """Return the sensors of one type, by channel. Those on one clock pin come together."""
+        ordered = sorted(self.sensors.items(), key=lambda item: item[1].clock or "")
+        return {name: sensor for name, sensor in ordered if sensor.type == kind}
 
     @model_validator(mode="after")
     def _check_axes(self) -> "BoardSettings":
@@ -184,7 +188,7 @@ class BoardSettings(Settings):
         wanted |= {f"sensor '{name}'": sensor.pin for name, sensor in self.sensors.items()}
         wanted["the emergency stop"] = self.emergency_stop
         wanted["the limit switches"] = self.limit_switches
-        wanted["the HX711 clock"] = self.hx711.clock if self.hx711 else None
+        wanted |= {f"the HX711 clock {s.clock}": s.clock for s in self.sensors.values()}
         free, users = KINDS[self.kind].free_pins, dict[str, str]()
         for user, pin in wanted.items():
             if pin is not None and pin not in free:
@@ -201,9 +205,12 @@ class BoardSettings(Settings):
         for name, sensor in self.inputs("analog").items():
             if not sensor.pin.startswith("A"):
                 raise ValueError(f"sensor '{name}': {sensor.pin} reads no voltage. Use an A pin.")
-        cells = len(self.inputs("hx711"))
-        if cells and self.hx711 is None:
-            raise ValueError("the load cells have no clock. Add e.g. 'hx711: {clock: A5}'.")
-        if cells > MAX_LOAD_CELLS:
+        clocks = [sensor.clock for sensor in self.inputs("hx711").values()]
+        for clock in clocks:
+            if clocks.count(clock) > MAX_CELLS_PER_CLOCK:
+                raise ValueError(
+                    f"over {MAX_CELLS_PER_CLOCK} HX711 share {clock}. Add a clock pin."
+                )
+        if len(clocks) > MAX_LOAD_CELLS:
             raise ValueError(f"a board reads {MAX_LOAD_CELLS} HX711 at most. Move some to another.")
         return self

@@ -66,3 +66,6 @@ class ScenarioFile(Settings):
         None, "s", "Where error metrics start. Default: 0; for forces, 0.5 s after touch.", ge=0
     )
     expect: dict[str, Bounds] = setting({}, "", "Bounds by metric. A miss exits with 1.")
+    expect_on_boards: dict[str, Bounds] | None = setting(
+        None, "", "In place of `expect` on stepper boards, which add delay."
+    )

@@ -30,8 +30,9 @@ class Simulator(Hardware):
         period: float,
         start: Floats,
         props: Sequence[Prop] = (),
+        ideal_motors: bool = False,
     ) -> None:
-        self.plant = Plant(robot, sim, period, start, props)
+        self.plant = Plant(robot, sim, period, start, props, ideal_motors)
         self.extra_columns = self.plant.columns[len(true_columns(robot)) :]
         self._robot, self._period, self._events = robot, period, list(sim.events)
         self._sensors, self._reading, self._fresh = force_sensors(robot), *map(Reading, [robot] * 2)

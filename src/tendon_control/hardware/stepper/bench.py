@@ -13,12 +13,12 @@ import numpy as np
 from tendon_control.hardware.stepper.emulator import EmulatedBoard
 from tendon_control.hardware.stepper.plan import plan_boards
 from tendon_control.hardware.stepper.wiring import home_position, sensor_channels
+from tendon_control.robot.boards import CELL_SETTLING
 from tendon_control.robot.model import Robot
 
 SLICE = 0.001  # [s] for which the boards run between two looks at their pins
 _CORNER_SPEED = 30.0  # [rad/s] of the shaft, at which the pull-out torque is 71% of that at rest
 _ROTOR_TIME = 0.005  # [s] a briefer load only twists the rotor within its step
-_CELL_SETTLING = 4  # samples that an HX711 takes to settle: 50 ms at 80 Hz
 
 
 class Bench:
@@ -57,9 +57,9 @@ class Bench:
         self._holding = np.array([a.settings.holding_torque or math.inf for a in robot.actuators])
         self._torque, self._shaft_speed = np.zeros(len(motors)), np.zeros(len(motors))
         self._cell_filters = {
-            plan.name: _cell_filter(plan.settings.hx711.rate)
+            plan.name: _cell_filter(plan.settings.hx711_rate)
             for plan in self._plans
-            if plan.settings.hx711
+            if plan.config.cell_pins
         }
         longest = max(map(len, self._cell_filters.values()), default=0)
         self._history: deque[np.ndarray] = deque(maxlen=longest)
@@ -115,22 +115,25 @@ class Bench:
             for index, (name, motor) in zip(plan.actuators, wiring.motors.items(), strict=True):
                 past = self.motors[index] - home_position(self._robot.actuators[index], motor)
                 pressed = past > 0 if motor.home.toward == "upper" else past < 0
-                if self.stuck_switches.get(name, pressed) == (motor.home.contact == "normally_open"):
+                if self.stuck_switches.get(name, pressed) == (
+                    motor.home.contact == "normally_open"
+                ):
                     closed.append(motor.home.switch)
             board.grounded = {pin for pin in closed if pin}
             settled = self.values
-            if wiring.hx711:
+            if plan.config.cell_pins:
                 weights = self._cell_filters[plan.name]
                 settled = weights @ np.array(self._history)[-len(weights) :]
             sensors = (*wiring.inputs("analog").values(), *wiring.inputs("hx711").values())
             for channel, sensor in zip(plan.channels, sensors, strict=True):
                 value = (settled if sensor.type == "hx711" else self.values)[channel]
-                board.inputs[sensor.pin] = sensor.zero + value / sensor.scale
+                reading = sensor.zero + value / sensor.scale
+                board.inputs[sensor.pin] = reading if math.isfinite(reading) else 0.0
 
 
 def _cell_filter(rate: float) -> np.ndarray:
     """Return the HX711's response, slice by slice: a cascade of means over one sample each."""
     mean = weights = np.ones(round(1 / rate / SLICE))
-    for _ in range(_CELL_SETTLING - 1):
+    for _ in range(CELL_SETTLING - 1):
         weights = np.convolve(weights, mean)
     return weights / weights.sum()

@@ -12,6 +12,7 @@ from tendon_control.hardware.stepper.clock import Clock
 from tendon_control.hardware.stepper.link import Link, handshake
 from tendon_control.hardware.stepper.plan import HOST_TIMEOUT, BoardPlan, plan_boards
 from tendon_control.hardware.stepper.protocol import (
+    BYTE_TIME,
     MAX_POSITION,
     SEGMENT,
     STEP,
@@ -24,7 +25,8 @@ from tendon_control.hardware.stepper.wiring import link_rate, sensor_channels, w
 from tendon_control.robot.model import Robot
 from tendon_control.stages.faults import Fault
 
-_PLANNING = 2 * SEGMENT  # [s] by which a board looks ahead
+_LOOK_AHEAD = 2 * SEGMENT  # [s] of a board's planner
+_PLANNER_TIME = 0.0002  # [s] that it takes for each axis
 _POLL = 0.001  # [s] between looks at the ports, while waiting
 _RESEND, _GIVE_UP = 0.1, 1.0  # [s] after a command with no reply
 _SILENCE = 0.05  # [s] without a state, after which a board counts as lost
@@ -89,7 +91,12 @@ class Boards:
             for axis in plan.axis_configs:
                 self.command(link, Message.CONFIGURE_AXIS, axis.pack())
             trips = sorted(self.command(link, Message.KEEPALIVE) for _ in range(_PINGS))
-            link.board_clock.transit, link.round_trip = trips[0] / 2, trips[-2]
+            # States and targets are longer than these frames, and wait for the planner.
+            planning, one_way = _PLANNER_TIME * plan.config.axes, (trips[0] - 2 * _POLL) / 2
+            link.board_clock.transit = (
+                one_way + planning + plan.config.state_layout.size * BYTE_TIME
+            )
+            link.downlink = trips[-2] - one_way + planning + 4 * plan.config.axes * BYTE_TIME
         self.idle(0.03)  # for the switches and the analog inputs to settle
         self.clear()
 
@@ -105,8 +112,7 @@ class Boards:
     @property
     def delay(self) -> float:
         """By how long [s] the motors trail `stream`, beyond one period."""
-        down = max((link.round_trip - link.board_clock.transit for link in self.links), default=0)
-        return down + _PLANNING + self._buffer
+        return max((link.downlink for link in self.links), default=0) + _LOOK_AHEAD + self._buffer
 
     @property
     def age(self) -> float:
@@ -138,8 +144,9 @@ class Boards:
                 positions = np.array(state.positions, dtype=float)[plan.axes]
                 self.motors[plan.actuators] = (positions - STEP / 2) * plan.units
                 self.raw[plan.channels] = state.readings * plan.per_count
-                if not link.cells_are_fresh:
-                    self.raw[plan.channels[len(plan.config.analog_channels) :]] = np.nan
+                for cell, channel in enumerate(plan.channels[len(plan.config.analog_channels) :]):
+                    if not state.live_cells >> cell & 1:
+                        self.raw[channel] = np.nan
         if self._followed_at is not None and following:
             self._followed_at = now
         elif self._followed_at is not None and now - self._followed_at > _IGNORED:
@@ -157,9 +164,9 @@ class Boards:
             self.hold()  # again, in case the first was lost
             return
         if self._followed_at is None:
+            if self.clock.now() - host_time > HOST_TIMEOUT:
+                return  # the first tick loads the kernels, and its answer is too old to start with
             self._followed_at = self.clock.now()
-            for link in self.links:
-                link.board_clock.align()
         due_host_time = host_time + self.period + self.delay
         for plan, link in self._pairs():
             positions = np.zeros(plan.config.axes, dtype=np.int64)

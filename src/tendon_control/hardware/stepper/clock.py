@@ -8,6 +8,7 @@ from tendon_control.hardware.stepper.protocol import TICK_RATE
 
 # A ceramic resonator, which clocks most Arduinos, is up to 0.5% off.
 _MAX_DRIFT = 0.006
+_MAX_SLEW = 0.005  # [s] a larger error, as after a pause, is put right at once
 
 
 class Clock(Protocol):
@@ -47,14 +48,12 @@ class BoardClock:
         self._ticks += (stamp - self._ticks) % 2**32
         drift = _MAX_DRIFT * abs(arrival_host_time - self._arrival_host_time)
         self._offset = min(self._offset + drift, arrival_host_time - self._ticks / TICK_RATE)
-        self._slewed_offset = min(
-            max(self._offset, self._slewed_offset - 2 * drift), self._slewed_offset + 2 * drift
-        )
+        gap = self._offset - self._slewed_offset
+        if abs(gap) > _MAX_SLEW:
+            self._slewed_offset = self._offset
+        else:
+            self._slewed_offset += min(max(gap, -2 * drift), 2 * drift)
         self._arrival_host_time = arrival_host_time
-
-    def align(self) -> None:
-        """End the slewing at once. Do so only while no targets are under way."""
-        self._slewed_offset = self._offset
 
     @property
     def state_host_time(self) -> float:

@@ -1,6 +1,7 @@
 """Stepper boards behind the hardware interface."""
 
 import logging
+import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -13,6 +14,8 @@ from tendon_control.hardware.stepper.boards import Boards
 from tendon_control.hardware.stepper.clock import Clock
 from tendon_control.hardware.stepper.settings import StepperSettings
 from tendon_control.hardware.stepper.slip import SlipDetector
+from tendon_control.hardware.stepper.wiring import sensor_channels
+from tendon_control.robot.boards import CELL_SETTLING
 from tendon_control.robot.model import Robot
 from tendon_control.stages.faults import RESPONSES, Fault
 
@@ -48,6 +51,12 @@ class StepperDriver(Hardware):
         self._start = moves.resting_motors(robot, start)
         self._reading = Reading(robot)
         self._has_joint_sensors = np.isfinite(self.boards.scales[: len(robot.dofs)]).any()
+        rates = [
+            board.hx711_rate
+            for board in robot.boards.values()
+            if any(not name.endswith(("tension", "position")) for name in board.inputs("hx711"))
+        ]
+        self._cell_lag = CELL_SETTLING / 2 / min(rates, default=math.inf)  # [s] of the forces
         self._slip = SlipDetector(robot, settings.following_error)
         self._read_host_time = self._slip_host_time = clock.now()
         self._needs_homing = True
@@ -71,12 +80,16 @@ class StepperDriver(Hardware):
         reading.joints[:], reading.tensions[:], reading.forces[:] = joints, tensions, forces
         if self._has_joint_sensors and self._read_host_time - self._slip_host_time >= _SLIP_PERIOD:
             self._find_lost_steps()
-        reading.age, reading.fault = boards.age, boards.fault
+        reading.age, reading.fault = boards.age + self._cell_lag, boards.fault
         return reading
 
     def write(self, commands: Floats) -> None:
         """Stream the commands, stamped from the last `read`. After a fault the boards hold."""
         self.boards.stream(commands, self._read_host_time)
+
+    def idle(self, commands: Floats, period: float) -> None:
+        """Wait without streaming, so that the pause before the first tick is no fault."""
+        self.boards.idle(period)
 
     def home(self) -> None:
         """Home again, also after a board's reset, and return to the start pose."""
@@ -111,7 +124,9 @@ class StepperDriver(Hardware):
             boards.fail(Fault.HARDWARE, str(error))
             raise
         self._needs_homing = False
-        boards.idle(0.1)  # slow sensors must show the robot at rest before they are zeroed
+        boards.idle(
+            0.1 + 2 * self._cell_lag
+        )  # slow sensors must show the robot at rest before they are zeroed
 
     def _find_lost_steps(self) -> None:
         reading, self._slip_host_time = self._reading, self._read_host_time
@@ -125,9 +140,10 @@ def wait_for_sensors(boards: Boards) -> None:
     wired = np.isfinite(boards.scales)
     boards.idle(_SENSOR_WAIT, lambda: bool(np.isfinite(boards.raw[wired]).all()))
     boards.check()
-    for plan in boards.plans:
-        if np.isnan(boards.raw[plan.channels]).any():
-            raise RunError(
-                f"Board '{plan.name}': one of the HX711 of {', '.join(plan.settings.inputs('hx711'))} "
-                "gives no samples. Check their power, DOUT and clock wires, and `hx711.rate`."
-            )
+    if dead := [
+        sensor_channels(boards.robot)[i] for i in np.flatnonzero(wired & np.isnan(boards.raw))
+    ]:
+        raise RunError(
+            f"No samples come for {', '.join(dead)}. Check each HX711's power, its DOUT and clock "
+            "wires, and `hx711_rate`."
+        )

@@ -25,7 +25,7 @@ FREQUENCY = 16_000_000  # [Hz]
 BOOT_TIME = 2.0  # [s] for which the bootloader keeps the board silent after a reset
 _BOOT_JUNK = b"\xf0\x00\x14\x10\xfe\x80"
 
-_WIRING = struct.Struct("<B8s8s4B8s8I")
+_WIRING = struct.Struct("<B8s8s3B8s8s8I")
 _REQUEST = struct.Struct("<IB12s16H8iH")
 _RESPONSE = struct.Struct("<8i8IIIQIBH")
 
@@ -148,9 +148,9 @@ class EmulatedBoard:
         return bytes(pin_number(self._kind.pins[pin]) for pin in pins)
 
     def _wiring(self, settings: BoardSettings) -> bytes:
-        kind, cells = self._kind, settings.hx711
+        kind, cells = self._kind, settings.inputs("hx711").values()
         # Each HX711 has an oscillator of its own, so no two keep the same pace.
-        nominal = FREQUENCY / (cells.rate if cells else 80)
+        nominal = FREQUENCY / settings.hx711_rate
         periods = [round(nominal * (1 + 0.004 * (i - 3))) for i in range(MAX_LOAD_CELLS)]
         return _WIRING.pack(
             len(kind.axes),
@@ -159,8 +159,8 @@ class EmulatedBoard:
             *self._numbers(kind.enable_pin),
             settings.enable_level == "high",
             len(self._cells),
-            *self._numbers(cells.clock if cells else "D0"),
             self._numbers(*self._cells),
+            self._numbers(*(cell.clock for cell in cells if cell.clock)),
             *periods,
         )
 

@@ -1,6 +1,5 @@
 """The connection to one board. Nothing in `poll` or `send` waits."""
 
-import math
 import os
 
 from tendon_control.errors import RunError
@@ -12,7 +11,6 @@ from tendon_control.hardware.stepper.protocol import BoardConfig, Frame, Identit
 _BOOTLOADER_WAIT = 1.2  # [s] bytes sent sooner could keep a bootloader from starting the firmware
 _HELLO_PERIOD = 0.1  # [s]
 _HANDSHAKE_TIMEOUT = 6.0  # [s]
-_CELL_PERIODS = 8  # without a sample, after which the load cells count as lost
 _READ_BYTES = 4096
 _MAX_READS = 32  # in one poll, so that a flood cannot hold up the loop
 
@@ -26,7 +24,7 @@ class Link:
         self.state: State | None = None
         self.states = 0  # how many have come
         self.restarted = False  # the board has lost the configuration that it had
-        self.round_trip = 0.0  # [s] from a command to its reply
+        self.downlink = 0.0  # [s] for a target to reach the board
         self.broken = False  # the port itself is gone
         self.board_clock = BoardClock()
         self.parser = protocol.Parser()
@@ -45,13 +43,6 @@ class Link:
         """Read states as a board with this configuration sends them, forgetting those so far."""
         self._layout, self._axes = config.state_layout, config.axes
         self.state, self.restarted, self.board_clock = None, False, BoardClock()
-        self._cell_patience = _CELL_PERIODS * config.cell_period * protocol.SEGMENT
-        self._cells_host_time = -math.inf
-
-    @property
-    def cells_are_fresh(self) -> bool:
-        """Whether the load cells still deliver samples."""
-        return self.heard_at - self._cells_host_time <= self._cell_patience
 
     def send(self, message: Message, payload: bytes = b"") -> int:
         """Send a command and return its sequence number. A full port drops it, as noise would."""
@@ -91,8 +82,6 @@ class Link:
         if frame.type == Message.STATE and len(frame.payload) == self._layout.size:
             state = State.unpack(frame.payload, self._layout, self._axes)
             if self.state is None or 0 < (state.time - self.state.time) % 2**32 < 2**31:
-                if self.state and state.cell_samples != self.state.cell_samples:
-                    self._cells_host_time = self._clock.now()
                 self.state, self.heard_at = state, self._clock.now()
                 self.states += 1
                 self.board_clock.observe(state.time, self.heard_at)

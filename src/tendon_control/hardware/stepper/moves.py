@@ -23,9 +23,7 @@ def resting_motors(robot: Robot, positions: Floats) -> Floats:
     if robot.tendons.winding.any():
         solver = TensionSolver(robot)
         solver.solve(pose, pose.holding_torque())
-        solved = solver.winding.motors
-        stiffness = np.where(solved["stiffness"] > 0, solved["stiffness"], 1.0)
-        motors = solved["unpulled"] + solved["pull"] / stiffness
+        motors = solver.motor_positions()
     for index, actuator in enumerate(robot.actuators):
         if actuator.joint >= 0:
             motors[index] = positions[actuator.joint]

@@ -61,10 +61,10 @@ def _plan(robot: Robot, name: str, board: BoardSettings) -> BoardPlan:
         enable_high=board.enable_level == "high",
         stop_pin=_pin(board, board.emergency_stop),
         limits_pin=_pin(board, board.limit_switches),
-        cell_clock_pin=_pin(board, board.hx711.clock if board.hx711 else None),
-        cell_period=round(1 / board.hx711.rate / SEGMENT) if board.hx711 else 0,
+        cell_period=round(1 / board.hx711_rate / SEGMENT),
         analog_channels=bytes(int(sensor.pin[1:]) for sensor in analog.values()),
         cell_pins=bytes(_pin(board, sensor.pin) for sensor in cells.values()),
+        clock_pins=bytes(_pin(board, sensor.clock) for sensor in cells.values()),
     )
     names, channels = [actuator.name for actuator in robot.actuators], sensor_channels(robot)
     actuators = [robot.actuators[names.index(motor)] for motor in board.motors]

@@ -3,7 +3,9 @@
 import contextlib
 import errno
 import os
+import stat
 from collections.abc import Mapping
+from pathlib import Path
 
 import serial
 from serial.tools import list_ports
@@ -55,6 +57,8 @@ def choose_ports(boards: Mapping[str, BoardSettings], given: str | None) -> dict
                 f"{cure} its port with --port or under `boards`."
             )
         ports |= dict.fromkeys(found)
+    for port in ports:
+        _check_unopened(port)
     return dict.fromkeys(ports, next(iter(boards))) if len(boards) == 1 else ports
 
 
@@ -63,14 +67,33 @@ def open_port(path: str) -> serial.Serial:
     try:
         port = serial.Serial(path, BAUD_RATE, timeout=0, exclusive=True)
     except (OSError, ValueError) as error:
-        number = getattr(error, "errno", None) or 0
-        cause = _CAUSES.get(number, "is not a serial port. Name one such as /dev/ttyACM0.")
-        if number == errno.ENOENT:
-            cause = f"does not exist. Plug the board in; USB has {_listed(usb_ports())}."
-        raise InputError(f"The port {path} {cause}") from None
+        raise _port_error(path, getattr(error, "errno", None)) from None
     with contextlib.suppress(ValueError, NotImplementedError):
         port.set_low_latency_mode(True)  # an FTDI bridge otherwise holds bytes back for 16 ms
     return port
+
+
+def _check_unopened(path: str) -> None:
+    """Find what can be found without opening the port, which would release the motors."""
+    try:
+        status = os.stat(path)
+    except (OSError, ValueError):
+        raise _port_error(path, errno.ENOENT) from None
+    if not stat.S_ISCHR(status.st_mode):
+        raise _port_error(path, None)
+    if not os.access(path, os.R_OK | os.W_OK):
+        raise _port_error(path, errno.EACCES)
+    lock = f" {os.major(status.st_dev):02x}:{os.minor(status.st_dev):02x}:{status.st_ino} "
+    with contextlib.suppress(OSError):
+        if lock in Path("/proc/locks").read_text():
+            raise _port_error(path, errno.EBUSY)
+
+
+def _port_error(path: str, number: int | None) -> InputError:
+    cause = _CAUSES.get(number or 0, "is not a serial port. Name one such as /dev/ttyACM0.")
+    if number == errno.ENOENT:
+        cause = f"does not exist. Plug the board in; USB has {_listed(usb_ports())}."
+    return InputError(f"The port {path} {cause}")
 
 
 def _listed(ports: list[str]) -> str:

@@ -21,7 +21,6 @@ MAX_POSITION = 2**29
 NO_PIN = NO_AXIS = 0xFF
 KIND_NAMES = {1: "uno", 2: "mega"}
 MAX_FRAME_BYTES = 128
-FRAME_OVERHEAD = 8  # COBS, type, sequence, CRC and the closing zero
 
 
 class Message(IntEnum):
@@ -128,15 +127,15 @@ class BoardConfig(NamedTuple):
     enable_high: bool = False
     stop_pin: int = NO_PIN
     limits_pin: int = NO_PIN
-    cell_clock_pin: int = NO_PIN
     cell_period: int = 0
     analog_channels: bytes = b""
     cell_pins: bytes = b""
+    clock_pins: bytes = b""
 
     def pack(self) -> bytes:
         """Return the bytes on the wire."""
         counts = len(self.analog_channels), len(self.cell_pins)
-        return struct.pack("<BBH7B16s8s", *self[:6], *counts, *self[6:])
+        return struct.pack("<BBH6B16s8s8s", *self[:6], *counts, *self[6:])
 
     @property
     def state_layout(self) -> struct.Struct:
@@ -197,7 +196,7 @@ class State(NamedTuple):
     homed: int
     homing: int
     pressed: int
-    cell_samples: int
+    live_cells: int
     bad_frames: int
     late_segments: int
     positions: tuple[int, ...]

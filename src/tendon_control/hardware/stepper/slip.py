@@ -28,6 +28,7 @@ class SlipDetector:
         crossed = crossed_joints(robot.tree, robot.tendons.routing)
         self._crosses = crossed.T @ joint_dependence(robot)  # (T, d)
         self._strikes = np.zeros(len(robot.actuators), dtype=int)
+        self._pose.tendon_map()  # load its kernels before anything moves
 
     def slipped(self, motors: Floats, joints: Floats, tensions: Floats) -> str | None:
         """Return the motor that has lost steps, if any. Absent sensors are NaN."""
@@ -39,7 +40,9 @@ class SlipDetector:
             stretch = tendons.winding @ motors - travel
             least = np.nan_to_num(tensions) / _STIFFNESS_DOUBT
             most = np.where(np.isnan(tensions), tendons.highest, tensions * _STIFFNESS_DOUBT)
-            excess = np.maximum(least / tendons.stiffness - stretch, stretch - most / tendons.stiffness)
+            excess = np.maximum(
+                least / tendons.stiffness - stretch, stretch - most / tendons.stiffness
+            )
             wrong = excess > self._tolerance * np.abs(arms).max(axis=0)
             off |= (wrong & ~(self._crosses @ unknown)) @ (tendons.winding != 0)
         self._strikes = np.where(off, self._strikes + 1, 0)

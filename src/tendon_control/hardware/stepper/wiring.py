@@ -19,7 +19,7 @@ from tendon_control.robot.schema import ForceSensorSettings
 
 MAX_STEP_RATE = protocol.MAX_SPEED / protocol.STEP / protocol.SEGMENT  # [steps/s]
 _MAX_STEP_ACCELERATION = protocol.MAX_ACCELERATION / protocol.STEP / protocol.SEGMENT**2
-_FAST_AXES, _FAST_BYTES = 4, 70  # the most that a board reports every segment
+_FAST_AXES, _FAST_CELLS = 4, 3  # the most that a board can serve in every segment
 
 
 def as_wired(robot: Robot) -> Robot:
@@ -39,17 +39,25 @@ def as_wired(robot: Robot) -> Robot:
         for tip, sensor in robot.sensors.force.items()
         if any(f"{tip}/f{axis}" in inputs for axis in "xyz")
     }
+    actuators = tuple(_within_board_limits(robot, actuator) for actuator in robot.actuators)
+    velocity = robot.limits.velocity.copy()
+    for actuator in actuators:
+        if actuator.joint >= 0:
+            velocity[actuator.joint] = min(velocity[actuator.joint], actuator.speed)
     return dataclasses.replace(
         robot,
-        actuators=tuple(_within_board_limits(robot, actuator) for actuator in robot.actuators),
-        sensors=Sensors(robot.sensors.joints and joints, robot.sensors.tensions and tensions, force),
+        actuators=actuators,
+        limits=dataclasses.replace(robot.limits, velocity=velocity),
+        sensors=Sensors(
+            robot.sensors.joints and joints, robot.sensors.tensions and tensions, force
+        ),
     )
 
 
 def link_rate(robot: Robot) -> float:
     """Return how often [Hz] all of the robot's boards can take a target and report a state."""
     fast = all(
-        axis_count(board) <= _FAST_AXES and _state_bytes(board) <= _FAST_BYTES
+        axis_count(board) <= _FAST_AXES and len(board.inputs("hx711")) <= _FAST_CELLS
         for board in robot.boards.values()
     )
     return (1 if fast else 0.5) / protocol.SEGMENT
@@ -91,12 +99,6 @@ def home_position(actuator: Actuator, motor: MotorSettings) -> float:
 def wiring_error(robot: Robot, key: str, problem: str) -> InputError:
     """Return the error for a problem at a dotted key of the robot file."""
     return InputError(f"{robot.path}: {key}: {problem}")
-
-
-def _state_bytes(board: BoardSettings) -> int:
-    analog, cells = bytes(len(board.inputs("analog"))), bytes(len(board.inputs("hx711")))
-    config = protocol.BoardConfig(axis_count(board), 0, 0, analog_channels=analog, cell_pins=cells)
-    return config.state_layout.size + protocol.FRAME_OVERHEAD
 
 
 def _all_wired(owners: tuple[str, ...], quantity: str, inputs: Iterable[str]) -> bool:
@@ -166,9 +168,9 @@ def _force_sensor(robot: Robot, tip: str, sensor: ForceSensorSettings) -> ForceS
     rates, grain, limit = [sensor.rate or math.inf], 0.0, sensor.limit
     for board, pin in found.values():
         low, high, counts = 0.0, SUPPLY, 2**10
-        if pin.type == "hx711" and board.hx711:
+        if pin.type == "hx711":
             low, high, counts = -(2.0**23), 2.0**23, 2**24
-            rates.append(board.hx711.rate)
+            rates.append(board.hx711_rate)
         grain = max(grain, abs(pin.scale) * (high - low) / counts)
         sides = [side for side in (pin.zero - low, high - pin.zero) if side > 0.1 * (high - low)]
         limit = min(limit, 0.95 * abs(pin.scale) * min(sides))

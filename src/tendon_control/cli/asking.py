@@ -1,0 +1,24 @@
+"""Questions to the person at the robot."""
+
+import sys
+
+from tendon_control.errors import InputError, RunError
+
+
+def ask(question: str) -> str:
+    """Put a question on standard error, and return the line that answers it."""
+    print(question, end=" ", file=sys.stderr, flush=True)
+    if not (line := sys.stdin.readline() if sys.stdin else ""):
+        print(file=sys.stderr)
+        raise InputError("Nobody answered. Run this in a terminal, or add --yes.")
+    return line.strip()
+
+
+def confirm_start(what: str) -> None:
+    """Return once the user has typed `start`. Raises RunError for any other answer."""
+    answer = ask(
+        f"{what}\nConnecting resets the board, so the motors let go for two seconds: support "
+        "whatever could fall.\nKeep clear, with the emergency stop in reach, and type 'start':"
+    )
+    if answer.strip("'\"").lower() != "start":
+        raise RunError("Not started. Nothing has moved.")
