@@ -23,6 +23,7 @@ def record(run: Run, out: Path | None = None) -> Iterator[Recording]:
     start = {
         "scenario": scenario.name,
         "description": scenario.settings.description,
+        "robot_file": str(scenario.robot.path.absolute()),
         "hardware": scenario.hardware,
         "realtime": run.setup.realtime,
         "speed": scenario.speed,
