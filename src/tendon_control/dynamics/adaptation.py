@@ -14,9 +14,9 @@ I0, and fades as the errors do.
 from tendon_control.algebra import dot3
 from tendon_control.compiled import lean_kernel
 from tendon_control.dynamics.spatial import add6, dot6, inertia_times, load6
-from tendon_control.dynamics.state import Law
+from tendon_control.dynamics.state import COULOMB, STATIC, VISCOUS, Law
 
-INERTIAL_SHARE, VISCOUS_SHARE, COULOMB_SHARE = 0.5, 0.15, 0.35  # of omega^2
+INERTIAL_SHARE, VISCOUS_SHARE, DRY_SHARE = 0.5, 0.15, 0.35  # of omega^2
 _FASTEST_LEAK = 0.02  # times gamma
 
 
@@ -45,7 +45,13 @@ def adapt(law: Law, dt: float) -> None:
             body.estimate[row] -= dt * rate
     for joint in law.joints:
         push = gains.adaptation**2 * joint.inertia * (joint.velocity - joint.reference)
-        viscous = joint.reference / max(joint.reference**2, joint.usual_speed**2)
-        for kind, share in enumerate((VISCOUS_SHARE * viscous, COULOMB_SHARE * joint.sense)):
-            rate = share * push + gains.leakage * (joint.estimate[kind] - joint.first[kind])
-            joint.estimate[kind] = max(joint.estimate[kind] - dt * rate, 0.0)
+        estimate, regressor = joint.estimate, joint.regressor
+        for term, share, usual in (
+            (VISCOUS, VISCOUS_SHARE, joint.usual_speed),
+            (COULOMB, DRY_SHARE, joint.usual_load),
+        ):
+            rate = share * push * regressor[term] / max(regressor[term] ** 2, usual**2)
+            rate += gains.leakage * (estimate[term] - joint.first[term])
+            estimate[term] = max(estimate[term] - dt * rate, 0.0)
+        fading = gains.leakage + gains.convergence * (1.0 - regressor[STATIC])
+        estimate[STATIC] -= dt * (DRY_SHARE * push * regressor[STATIC] + fading * estimate[STATIC])

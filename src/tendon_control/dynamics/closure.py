@@ -20,6 +20,7 @@ from tendon_control.dynamics.state import (
 )
 from tendon_control.kinematics.forward import update_frames
 from tendon_control.kinematics.loops import cut_rates
+from tendon_control.kinematics.tendons import route_tendons
 from tendon_control.robot.model import Tree
 
 _NUDGE = 1e-5  # [rad or m] each way, for the central difference of E
@@ -37,10 +38,9 @@ def spread_motion(tree: Tree, law: Law) -> bool:
         joint.velocity, joint.wanted = motion[VELOCITY, j], motion[WANTED_VELOCITY, j]
         joint.reference = joint.wanted - rate * (motion[POSITION, j] - motion[WANTED_POSITION, j])
         joint.acceleration = motion[WANTED_ACCELERATION, j] - rate * (joint.velocity - joint.wanted)
-    if len(law.cuts) > 0:
-        cut_rates(tree, frames, law.cuts)
+    find_sliding(tree, law)
     for j in range(dofs, len(joints)):
-        joint, shares = joints[j], frames.coupling[j] if j < count else law.cuts[j - count]
+        joint, shares = joints[j], frames.coupling[j] if j < count else law.sliding[j - count]
         joint.velocity = joint.wanted = joint.reference = joint.acceleration = 0.0
         for c in range(len(shares)):
             joint.velocity += shares[c] * joints[c].velocity
@@ -48,6 +48,19 @@ def spread_motion(tree: Tree, law: Law) -> bool:
             joint.reference += shares[c] * joints[c].reference
             joint.acceleration += shares[c] * joints[c].acceleration
     return count == dofs or _add_rate_of_coupling(tree, law)
+
+
+@lean_kernel
+def find_sliding(tree: Tree, law: Law) -> None:
+    """Fill in `law.sliding` and the tendons' loads, for the pose in `law.frames`."""
+    cut_rates(tree, law.frames, law.sliding[: len(tree.loops)])
+    route_tendons(tree, law.routing, law.frames, law.travel, law.sliding[len(tree.loops) :])
+    for tendon in range(len(law.tensions)):
+        guide = law.joints[tendon - len(law.tensions)]
+        wrap = guide.wrap
+        for j in range(len(law.frames.q)):
+            wrap += law.crossed[tendon, j] * abs(law.frames.q[j])
+        guide.load = law.tensions[tendon] * wrap
 
 
 @lean_kernel
@@ -73,7 +86,7 @@ def gather_torques(law: Law) -> None:
     """Fill in the rows TORQUE and HOLDING from the torques of all joints."""
     joints, coupling, (count, dofs) = law.joints, law.frames.coupling, law.frames.coupling.shape
     for j in range(len(joints) - 1, dofs - 1, -1):
-        shares = coupling[j] if j < count else law.cuts[j - count]
+        shares = coupling[j] if j < count else law.sliding[j - count]
         for c in range(len(shares)):
             joints[c].torque += shares[c] * joints[j].torque
             joints[c].holding += shares[c] * joints[j].holding

@@ -8,7 +8,7 @@ import yaml
 from pydantic import Field
 
 from tendon_control.dynamics.parameters import FIRST_MOMENT, INERTIA, MASS
-from tendon_control.dynamics.state import Law, rubbing_joints
+from tendon_control.dynamics.state import Law, rubbing_parts
 from tendon_control.errors import InputError
 from tendon_control.files.settings import Settings, check_version, setting, validate
 from tendon_control.files.text import write_atomically
@@ -32,10 +32,12 @@ class LinkEstimate(Settings):
 
 
 class JointEstimate(Settings):
-    """A joint's friction, or that of a loop's cut hinge."""
+    """The friction of a joint, a loop's cut hinge or a tendon."""
 
-    damping: float = setting(..., "N m s/rad", "Viscous.", ge=0, le=1e6)
-    friction: float = setting(..., "N m", "Coulomb.", ge=0, le=1e6)
+    damping: float = setting(..., "N m s/rad", "Viscous. A tendon's is in N s/m.", ge=0, le=1e6)
+    friction: float = setting(
+        ..., "N m", "Coulomb. A tendon's is the capstan coefficient.", ge=0, le=1e6
+    )
 
 
 class EstimatesFile(Settings):
@@ -44,6 +46,7 @@ class EstimatesFile(Settings):
     version: Literal[1] = setting(1, "", "Format version.")
     links: dict[str, LinkEstimate] = setting(..., "", "By link that has a moving joint.")
     joints: dict[str, JointEstimate] = setting({}, "", "By joint, or by loop.")
+    tendons: dict[str, JointEstimate] = setting({}, "", "By tendon.")
 
 
 def load_estimates(path: Path, robot: Robot, law: Law) -> None:
@@ -51,13 +54,14 @@ def load_estimates(path: Path, robot: Robot, law: Law) -> None:
     document = load_yaml(path)
     check_version(document, _VERSION)
     file = validate(EstimatesFile, document)
-    links, joints = [robot.links[link] for link in law.bodies["link"][1:]], rubbing_joints(robot)
+    links = [robot.links[link] for link in law.bodies["link"][1:]]
     for name, link in file.links.items():
         body = 1 + index_of(name, links, "moving link", document, ("links", name))
         law.bodies["first"][body] = *link.inertia, *link.first_moment, link.mass
-    for name, joint in file.joints.items():
-        index_of(name, list(joints), "moving joint", document, ("joints", name))
-        law.joints["first"][joints[name]] = joint.damping, joint.friction
+    for section, places in rubbing_parts(robot).items():
+        for name, part in getattr(file, section).items():
+            index_of(name, list(places), section[:-1], document, (section, name))
+            law.joints["first"][places[name]] = part.damping, part.friction, 0.0
 
 
 def save_estimates(path: Path, robot: Robot, law: Law) -> None:
@@ -71,11 +75,10 @@ def save_estimates(path: Path, robot: Robot, law: Law) -> None:
         for link, theta in zip(law.bodies["link"], law.bodies["estimate"].tolist(), strict=True)
         if link > 0
     }
-    joints = {
-        name: dict(zip(("damping", "friction"), law.joints["estimate"][at].tolist(), strict=True))
-        for name, at in rubbing_joints(robot).items()
-    }
-    data = {"version": _VERSION, "links": links, "joints": joints}
+    pairs = [{"damping": d, "friction": f} for d, f, _ in law.joints["estimate"].tolist()]
+    data: dict[str, object] = {"version": _VERSION, "links": links}
+    for section, places in rubbing_parts(robot).items():
+        data[section] = {name: pairs[place] for name, place in places.items()}
     text = yaml.safe_dump(data, sort_keys=False, default_flow_style=None, width=200)
     write_atomically(path, _HEADING + text)
 

@@ -3,16 +3,17 @@
 import numpy as np
 
 from tendon_control.compiled import Floats
+from tendon_control.dynamics.closure import find_sliding
 from tendon_control.dynamics.settings import DynamicsSettings
+from tendon_control.dynamics.state import Law
 from tendon_control.errors import InputError
 from tendon_control.kinematics.forward import Kinematics, update_frames
 from tendon_control.kinematics.inertia import mass_matrix
 from tendon_control.kinematics.loop_checks import LoopWatch
-from tendon_control.kinematics.loops import cut_rates
 from tendon_control.robot.model import Robot
 
 _PHASE = 0.2  # [rad] that the loop's lag costs at gamma
-_CONVERGENCE, _ADAPTATION = 0.15, 0.8  # of gamma
+_CONVERGENCE, _ADAPTATION = 0.25, 1.2  # of gamma
 _POSES = 16
 
 
@@ -70,8 +71,8 @@ def phase_margin(
     return float(np.pi + phase[crossing] - s[crossing].imag * delay)
 
 
-def friction_inertias(robot: Robot) -> Floats:
-    """Return m (n + loops,), for which the sum of m dq^2 stays under dQ' M dQ in any pose tried.
+def friction_inertias(robot: Robot, law: Law) -> Floats:
+    """Return an m for each of `law.joints`, for which the sum of m dq^2 stays under dQ' M dQ.
 
     Each is the inertia that its joint feels while the others are free, 1 / (E M^-1 E'), all cut by
     one factor. Raises InputError if some motion has no inertia, as no gain can then be derived.
@@ -79,19 +80,18 @@ def friction_inertias(robot: Robot) -> Floats:
     pose, dofs, samples = Kinematics(robot), len(robot.dofs), []
     _require_inertia(robot, mass_matrix(pose))
     watch = LoopWatch(robot) if len(robot.tree.loops) else None
-    home, cuts = robot.home[:dofs], np.zeros((len(robot.tree.loops), len(robot.joints)))
-    reach = 0.3 if watch else 1.0
+    home, reach, law = robot.home[:dofs], 0.3 if watch else 1.0, law._replace(frames=pose.frames)
     low = np.clip(home - reach, robot.limits.lower[:dofs], robot.limits.upper[:dofs])
     high = np.clip(home + reach, robot.limits.lower[:dofs], robot.limits.upper[:dofs])
     for positions in (home, *np.random.default_rng(0).uniform(low, high, (_POSES, dofs))):
         closed = update_frames(robot.tree, pose.frames, positions.copy())
         if closed and not (watch and watch.is_near(pose.frames, np.zeros(dofs))):
-            cut_rates(robot.tree, pose.frames, cuts)
-            rates = np.vstack([pose.frames.coupling, cuts @ pose.frames.coupling])
+            find_sliding(robot.tree, law)
+            rates = np.vstack([pose.frames.coupling, law.sliding @ pose.frames.coupling])
             samples.append(rates @ np.linalg.pinv(mass_matrix(pose), 1e-14) @ rates.T)
     mobility = np.max([np.diag(sample) for sample in samples], axis=0)
-    # A joint that barely moves in these poses may do so in others.
-    mobility = np.maximum(mobility, 0.1 * mobility[:dofs].min())
+    squares = law.joints["usual_speed"] ** 2  # what barely moves in these poses may do so in others
+    mobility = np.maximum(mobility, 0.1 * squares * (mobility / squares)[:dofs].min())
     scale = np.outer(mobility, mobility) ** -0.5
     return np.array(1 / mobility / max(np.linalg.eigvalsh(s * scale)[-1] for s in samples))
 

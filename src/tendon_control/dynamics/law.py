@@ -51,7 +51,7 @@ class AdaptiveLaw:
         self.state = law = new_law(robot)
         settings = settings or DynamicsSettings()
         self.retune(settings)
-        law.joints["inertia"] = friction_inertias(robot)
+        law.joints["inertia"] = friction_inertias(robot, law)
         if settings.initial == "zero":
             law.bodies["first"] = law.joints["first"] = 0.0
         if settings.load:

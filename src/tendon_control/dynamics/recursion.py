@@ -6,14 +6,16 @@
            F   = I a_r + v_r x* I v_r - gamma I0 (v - v_r)      I estimated, I0 nominal
            w   = gradient by theta of (v - v_r)' (I a_r + v_r x* I v_r)
     back:  f   = F + sum of X' f_child
-           rho = s' f + spring + viscous dq_r + Coulomb sense
+           rho = s' f + spring + viscous dq_r + Coulomb load sign + static (1 - |sign|)
 
 It is not Newton-Euler on the reference motion: the measured v in a_r is what makes it stable.
+The sign is that of the wanted velocity, so noise cannot make it chatter. A joint that should stand
+still has no sign, and there the static term takes up whatever holds it off its target.
 """
 
 from typing import Any
 
-from tendon_control.algebra import add3, clip, scale3, store3, unrotate3
+from tendon_control.algebra import add3, clip, dot3, scale3, store3, unrotate3
 from tendon_control.compiled import lean_kernel
 from tendon_control.dynamics.closure import gather_torques, spread_motion
 from tendon_control.dynamics.spatial import (
@@ -34,7 +36,6 @@ from tendon_control.kinematics.frames import Frames
 from tendon_control.robot.model import Tree
 
 _SLIDING = 0.005  # of its usual speed, from which a joint is taken to slide
-_STILL_STIFFNESS = 0.3  # times gamma^2 x inertia: the most that Coulomb's term adds at rest
 
 
 @lean_kernel
@@ -52,9 +53,9 @@ def control(tree: Tree, law: Law) -> bool:
         lift = unrotate3(frames.rotation[body.link], upwards)
         store6(body.weight, inertia_times(body.estimate, (ZERO, lift)))
     for joint in joints:
-        joint.sense = _sense(joint, gains)
-        joint.torque = joint.estimate[0] * joint.reference + joint.estimate[1] * joint.sense
-        joint.holding = 0.0
+        sign = clip(joint.wanted / (_SLIDING * joint.usual_speed), -1.0, 1.0)
+        store3(joint.regressor, (joint.reference, joint.load * sign, 1.0 - abs(sign)))
+        joint.torque, joint.holding = dot3(joint.estimate, joint.regressor), 0.0
     for i in range(len(bodies) - 1, 0, -1):
         body, link = bodies[i], tree.links[bodies[i].link]
         joint, parent, origin = joints[body.joint], bodies[body.parent], scale3(body.origin, 1.0)
@@ -97,15 +98,3 @@ def _move_out(body: Any, parent: Any, joint: Any, feedback: float) -> None:
         body.gradient[k] = 0.0
     add_gradient(body.gradient, error, a_r)
     add_gradient(body.gradient, cross_motion(error, v_r), v_r)
-
-
-@lean_kernel
-def _sense(joint: Any, gains: Any) -> float:
-    """Return the sign of the wanted velocity; or at rest, of the way to the target.
-
-    The second is feedback, so its ramp is as wide as the sampling needs.
-    """
-    sliding = _SLIDING * joint.usual_speed
-    stiffest = _STILL_STIFFNESS * gains.feedback**2 * joint.inertia
-    ramp = max(sliding, joint.estimate[1] * gains.convergence / (stiffest + 1e-300))
-    return clip(joint.wanted / sliding + (joint.reference - joint.wanted) / ramp, -1.0, 1.0)

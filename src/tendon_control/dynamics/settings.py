@@ -24,12 +24,12 @@ class DynamicsSettings(Settings):
     convergence: float | None = setting(
         None,
         "1/s",
-        "How fast a position error decays, Lambda. Default: 0.15 x feedback.",
+        "How fast a position error decays, Lambda. Default: feedback / 4.",
         gt=0,
         le=1e6,
     )
     adaptation: float | None = setting(
-        None, "rad/s", "Bandwidth of the adaptation. Default: 0.8 x feedback.", gt=0, le=1e6
+        None, "rad/s", "Bandwidth of the adaptation. Default: 1.2 x feedback.", gt=0, le=1e6
     )
     leakage: float = setting(
         0.01, "1/s", "The least pull of the estimates towards their first values.", ge=0, le=10

@@ -14,7 +14,8 @@ from tendon_control.dynamics.parameters import (
 from tendon_control.kinematics.forward import Kinematics
 from tendon_control.kinematics.frames import Frames, new_frames
 from tendon_control.robot.loops import REVOLUTE
-from tendon_control.robot.model import PRISMATIC, Records, Robot
+from tendon_control.robot.model import PRISMATIC, Records, Robot, Routing
+from tendon_control.robot.transmission import crossed_joints
 
 GAINS = np.dtype(
     [
@@ -50,18 +51,23 @@ BODY = np.dtype(
     ],
     align=True,
 )
-# The n moving joints, then each loop's cut joint. Pairs are (viscous, Coulomb).
+# What has friction: the n moving joints, each loop's cut joint, then each tendon in its guides.
+# Its torque is estimate . regressor, with the three terms VISCOUS, COULOMB and STATIC.
+VISCOUS, COULOMB, STATIC = range(3)
 JOINT = np.dtype(
     [
         ("inertia", "f8"),  # the least that its friction works against
         ("usual_speed", "f8"),
-        ("first", "f8", (2,)),
-        ("estimate", "f8", (2,)),
+        ("usual_load", "f8"),
+        ("wrap", "f8"),  # [rad] a tendon's, with every joint at zero
+        ("load", "f8"),  # what Coulomb friction is in proportion to: tension x wrap, or else 1
+        ("first", "f8", (3,)),
+        ("estimate", "f8", (3,)),
+        ("regressor", "f8", (3,)),
         ("velocity", "f8"),
         ("wanted", "f8"),  # its velocity on the wanted motion
         ("reference", "f8"),  # dq_r/dt
         ("acceleration", "f8"),  # d2q_r/dt2
-        ("sense", "f8"),  # the direction in which Coulomb friction is made up for, -1 to 1
         ("torque", "f8"),  # rho
         ("holding", "f8"),
     ],
@@ -71,6 +77,7 @@ JOINT = np.dtype(
 POSITION, VELOCITY, WANTED_POSITION, WANTED_VELOCITY, WANTED_ACCELERATION, TORQUE, HOLDING = range(
     7
 )
+_USUAL_TENSION = 0.05  # of the highest, or the co-contraction if that is more
 _USUAL_SPEED = 1.0  # [rad/s or m/s], or half a joint's limit if that is less
 
 
@@ -79,9 +86,13 @@ class Law(NamedTuple):
 
     gains: Records  # (1,) GAINS
     bodies: Records  # (1 + n,) BODY
-    joints: Records  # (n + loops,) JOINT
+    joints: Records  # (n + loops + T,) JOINT
     motion: Floats  # (7, d)
-    cuts: Floats  # (loops, n) from `cut_rates`
+    sliding: Floats  # (loops + T, n) how fast cut joints and tendons move, by the joints' rates
+    routing: Routing
+    crossed: Floats  # (T, n) 1 where a joint's angle adds to a tendon's wrap
+    tensions: Floats  # [N] (T,) as last known
+    travel: Floats  # (T,) room for `route_tendons`
     frames: Frames
     nearby: Frames  # room for the rate of E
 
@@ -101,20 +112,31 @@ def new_law(robot: Robot) -> Law:
         physical = made_physical(pseudo[link])
         body["nominal"], body["gain"] = parameters_of(physical), natural_gain(physical)
         body["first"] = body["estimate"] = parameters_of(pseudo[link])
-    count = len(robot.joints)
-    joints = np.zeros(count + len(loops), JOINT)
-    joints["first"][:count] = np.column_stack([robot.damping, robot.friction])
-    joints["first"][count:, 0] = loops["damping"]
+    count, tendons = len(robot.joints), len(robot.tendons.names)
+    joints = np.zeros(count + len(loops) + tendons, JOINT)
+    joints["first"][:count, :STATIC] = np.column_stack([robot.damping, robot.friction])
+    joints["first"][count : count + len(loops), VISCOUS] = loops["damping"]
     joints["estimate"], joints["usual_speed"] = joints["first"], _USUAL_SPEED
     joints["usual_speed"][:count] = np.clip(robot.limits.velocity / 2, 1e-3, _USUAL_SPEED)
+    joints["load"] = joints["usual_load"] = 1.0
+    guides = joints[count + len(loops) :]
+    tensions = np.maximum(robot.settings.co_contraction, _USUAL_TENSION * robot.tendons.highest)
+    reeled = joints["usual_speed"][: len(robot.dofs), None] * pose.tendon_map()[1]
+    guides["usual_speed"] = np.maximum(abs(reeled).max(axis=0), 1e-3)
+    guides["wrap"], guides["usual_load"] = robot.tendons.wrap, tensions * (robot.tendons.wrap + 1)
     gains = np.zeros(1, GAINS)
     gains["gravity"] = robot.gravity
-    motion, cuts = np.zeros((7, len(robot.dofs))), np.zeros((len(loops), count))
-    return Law(gains, bodies, joints, motion, cuts, pose.frames, new_frames(robot))
+    motion, sliding = np.zeros((7, len(robot.dofs))), np.zeros((len(joints) - count, count))
+    crossed = crossed_joints(robot.tree, robot.tendons.routing).T.astype(float, order="C")
+    routes = robot.tendons.routing, crossed, tensions, np.zeros(tendons)
+    return Law(gains, bodies, joints, motion, sliding, *routes, pose.frames, new_frames(robot))
 
 
-def rubbing_joints(robot: Robot) -> dict[str, int]:
-    """Return the place in `Law.joints` of each moving joint, and of each loop's cut hinge."""
+def rubbing_parts(robot: Robot) -> dict[str, dict[str, int]]:
+    """Return places in `Law.joints` by name, for `joints` (cut hinges too) and for `tendons`."""
     hinges = [True] * len(robot.joints) + list(robot.tree.loops["kind"] == REVOLUTE)
     names = (*robot.joints, *robot.settings.loops)
-    return {name: place for place, name in enumerate(names) if hinges[place]}
+    return {
+        "joints": {name: place for place, name in enumerate(names) if hinges[place]},
+        "tendons": {name: len(names) + place for place, name in enumerate(robot.tendons.names)},
+    }

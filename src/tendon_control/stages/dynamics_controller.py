@@ -27,20 +27,22 @@ logger = logging.getLogger(__name__)
 
 # The mass is that of the link that the joint moves, with all that is fixed to it.
 _ESTIMATES = channels.Group("joint", ("mass_estimate", "damping_estimate", "friction_estimate"))
+_GUIDES = channels.Group("tendon", ("capstan_friction_estimate",))
 _ADAPTING = channels.Group("once", ("adapting",))
 _READS = (
     *(channels.CLOCK, channels.MODE, channels.JOINT_POSITION, channels.JOINT_VELOCITY),
     *(channels.TIP_FORCE, channels.TIP_CONTACT, channels.TIP_FORCE_SCALE, channels.TIP_FORCE_REF),
     *(channels.LIMITED, channels.JOINT_POSITION_CMD, channels.JOINT_VELOCITY_CMD),
-    *(channels.JOINT_ACCELERATION_CMD, channels.LINK_DELAY),
+    *(channels.JOINT_ACCELERATION_CMD, channels.LINK_DELAY, channels.TENSION),
 )
 _WRITES = (
-    *(channels.JOINT_TORQUE_CMD, channels.HOLDING_ESTIMATE, _ESTIMATES, _ADAPTING),
+    *(channels.JOINT_TORQUE_CMD, channels.HOLDING_ESTIMATE, _ESTIMATES, _GUIDES, _ADAPTING),
     channels.STOP_REQUEST,
 )
 # Where each of those groups starts in a tick.
 _T, _RUNNING, _Q, _DQ, _FORCE, _CONTACT, _SCALE, _FORCE_REF, _LIMITED = range(9)
-_Q_CMD, _DQ_CMD, _DDQ_CMD, _LINK_DELAY, _TORQUE, _HOLDING, _ESTIMATE, _LEARNS, _STOP = range(9, 18)
+_Q_CMD, _DQ_CMD, _DDQ_CMD, _LINK_DELAY, _TENSION = range(9, 14)
+_TORQUE, _HOLDING, _ESTIMATE, _GUIDE, _LEARNS, _STOP = range(14, 20)
 # The entries of the stage's own numbers.
 _PERIOD, _ADAPTS, _INFORMED, _LAST_T, _PAUSED_UNTIL = range(5)
 _PAUSE = 3.0  # [1 / gamma] in which the errors that a limit or a touch left have died down
@@ -119,6 +121,9 @@ def _answer(
     passed, numbers[_LAST_T] = t - numbers[_LAST_T], t
     dt = min(passed, 2.0 * numbers[_PERIOD]) if passed > 0.0 else 0.0
     sound = _read_motion(tick, at, driven, motion)
+    for tendon in range(len(law.tensions)):
+        if math.isfinite(tick[at[_TENSION] + tendon]):
+            law.tensions[tendon] = tick[at[_TENSION] + tendon]
     if not (sound and control(tree, law)):
         fault, sound = Fault.LOOP_SINGULAR if sound else Fault.BAD_COMMAND, False
         tick[at[_STOP]], tick[at[_STOP] + 1] = fault.value, efforts[0]
@@ -145,6 +150,8 @@ def _answer(
         body = law.bodies[i]
         first, friction = at[_ESTIMATE] + 3 * body.joint, law.joints[body.joint].estimate
         tick[first], tick[first + 1], tick[first + 2] = body.estimate[9], friction[0], friction[1]
+    for tendon in range(len(law.travel)):
+        tick[at[_GUIDE] + tendon] = law.joints[tendon - len(law.travel)].estimate[st.COULOMB]
 
 
 @lean_kernel
