@@ -6,11 +6,15 @@ import signal
 import sys
 from collections.abc import Iterator
 from pathlib import Path
+from typing import cast
 
 from tendon_control.cli.asking import confirm_start
+from tendon_control.cli.browser import add_port_argument, is_attended, viewing
 from tendon_control.cli.progress import progress_of
 from tendon_control.errors import InputError
+from tendon_control.report.folder import LOG
 from tendon_control.report.recording import record
+from tendon_control.report.viewer import Targets
 from tendon_control.scenario.load import HARDWARE, Scenario, load_scenario, parse_overrides
 from tendon_control.scenario.metrics import METRICS
 from tendon_control.scenario.plain import open_stages, run_plain
@@ -30,6 +34,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--speed", type=float, default=1.0, help="play the reference this fast, such as 0.1")
     add("--hardware", choices=HARDWARE, default="sim", help="what to drive (default: sim)")
     add("--port", help="the serial port (default: found by itself)")
+    add("--view", action="store_true", help="show the run in the browser, with controls")
+    add_port_argument(parser)
     add("--yes", action="store_true", help="start a real robot without asking")
 
 
@@ -41,16 +47,24 @@ def run(arguments: argparse.Namespace) -> int:
     scenario = load_scenario(
         arguments.scenario, overrides, speed=arguments.speed, hardware=arguments.hardware
     )
-    with (
-        Run(scenario, arguments.realtime, arguments.port) as started,
-        _confirmed(scenario, arguments.yes),
-        open_stages(started) as stages,
-        record(started, arguments.out) as recording,
-        progress_of(started),
-        ending_on_signals(started),
-    ):
-        run_plain(started, stages)
-    return print_result(recording.result, recording.report)
+    with contextlib.ExitStack() as page:  # it outlasts the run
+        with (
+            Run(scenario, arguments.realtime, arguments.port) as started,
+            _confirmed(scenario, arguments.yes),
+            open_stages(started) as stages,
+            record(started, arguments.out) as recording,
+        ):
+            viewer = None
+            if arguments.view:
+                targets = cast(Targets, stages[0])
+                viewer = page.enter_context(viewing(started, targets, arguments.view_port))
+            with progress_of(started), ending_on_signals(started):
+                run_plain(started, stages)
+        status = print_result(recording.result, recording.report)
+        if viewer and is_attended() and not started.interrupted:
+            print("The page now replays the run. Ctrl-C ends it.", file=sys.stderr)
+            viewer.replay(recording.report.with_name(LOG))
+    return status
 
 
 @contextlib.contextmanager

@@ -12,7 +12,12 @@ from tendon_control.kinematics.ik_inputs import joint_ranges
 from tendon_control.kinematics.ik_problem import chain_length, moved_by
 from tendon_control.robot.model import Robot
 
-_TOOL_NAMES = ("tcp", "tool0|tool_frame|tool$", r"(\b|_)(ee|eef)(\b|_)|end_?effector", "flange")
+_TOOL_NAMES = (
+    "tcp",
+    "tool0|tool_frame|tool$",
+    r"(\b|_)(ee|eef)(\b|_)|end_?effector",
+    "flange|gripper_frame",
+)
 _CANDIDATES = 300
 _SWING = 0.15  # the most that a joint moves, as a share of its range or of a turn
 
@@ -34,7 +39,8 @@ def choose_tips(robot: Robot) -> tuple[str, ...]:
     if 2 * arm.sum() <= movers[tips[0]].sum():
         return tuple(tips)
     on_wrist = [name for name in robot.links if (movers[name] == arm).all()] or tips[:1]
-    named = [n for words in _TOOL_NAMES for n in on_wrist if re.search(words, n, re.IGNORECASE)]
+    near = [name for name in robot.links[::-1] if (movers[name] != arm).sum() <= 1]  # less a jaw
+    named = [n for words in _TOOL_NAMES for n in near if re.search(words, n, re.IGNORECASE)]
     return (named[0] if named else on_wrist[-1],)
 
 

@@ -67,7 +67,7 @@ class SavedLog:
         return found
 
     def _row_from(self, offset: int) -> Floats | None:
-        """Return the first row that starts at or after `offset`, and a NaN; None if it is broken."""
+        """Return the first row from `offset` on, with a NaN after it; None if it is broken."""
         self._file.seek(offset - 1)
         self._file.readline(_LONGEST_LINE)
         line = self._file.readline(_LONGEST_LINE)
