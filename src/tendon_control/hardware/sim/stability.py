@@ -27,7 +27,7 @@ def stable_step(robot: Robot, period: float, longest: float) -> tuple[Robot, int
     """
     stiffness, damping = _explicit_forces(robot)
     substeps = math.ceil(period / longest - 1e-9)
-    robot = _padded(robot, np.zeros(len(robot.dofs)))
+    robot = _padded(robot, _rotor_inertia(robot, period / substeps))
     inertia = mass_matrix(Kinematics(robot))
 
     def load(count: int) -> Floats:
@@ -60,6 +60,15 @@ def _explicit_forces(robot: Robot) -> tuple[Floats, Floats]:
     stiffness = 2 * arms * tendons.stiffness @ arms.T + coupling.T * springs @ coupling
     damping = arms * tendons.damping @ arms.T + coupling.T * robot.damping @ coupling
     return stiffness * np.outer(free, free), damping * np.outer(free, free)
+
+
+def _rotor_inertia(robot: Robot, step: float) -> Floats:
+    """Return what a servo's link lacks (d,) for its joint's damping, as a point mass may."""
+    lacking, moved = np.zeros(len(robot.dofs)), list(robot.tree.links["joint"])
+    for joint in (a.joint for a in robot.actuators if a.joint >= 0 and not a.effort_driven):
+        least = np.linalg.eigvalsh(robot.bodies[moved.index(joint)].inertia)[0]
+        lacking[joint] = max(step * robot.damping[joint] - max(least, 0.0), 0.0)
+    return lacking
 
 
 def _ratio(load: Floats, inertia: Floats) -> float:

@@ -16,7 +16,15 @@ from tendon_control.robot.urdf import Shape
 logger = logging.getLogger(__name__)
 
 _PLAIN: Color = (0.8, 0.8, 0.82, 1.0)
-_SEE_THROUGH = 0.5  # the opacity of a robot whose tendons run inside it
+_SEE_THROUGH = 0.45  # the opacity of props, and of a robot whose tendons run inside it
+_RADII = {  # of a line and of its head, as shares of the robot's size
+    "sticks": (0.012, 0.0),
+    "tendons": (0.006, 0.0),
+    "path": (0.002, 0.0),
+    "wanted_path": (0.0015, 0.0),
+    "forces": (0.009, 0.018),
+    "wanted_forces": (0.004, 0.022),
+}
 
 
 class Drawing:
@@ -37,22 +45,15 @@ class Drawing:
             name: add.add_frame(f"/{name}", False, visible=False) for name in scene.props
         }
         for name, shape in scene.props.items():
-            self._add_shapes(f"/{name}", [shape], 1.0)
-        widths = {"sticks": 0.015, "tendons": 0.009, "path": 0.005, "wanted_path": 0.003}
+            self._add_shapes(f"/{name}", [shape], _SEE_THROUGH)
+        # A line is an arrow without a head: viser's own lines do not show through a clear body.
         self._lines = {
-            name: add.add_line_segments(
-                f"/{name}", np.zeros((1, 2, 3)), (0, 0, 0), thickness=width * size, visible=False
-            )
-            for name, width in widths.items()
-        }
-        self._arrows = {
             name: add.add_arrows(
-                f"/{name}", np.zeros((1, 2, 3)), _bytes(color), shaft_radius=shaft * size,
-                head_radius=0.02 * size, head_length=0.05 * size, visible=False,
+                f"/{name}", np.zeros((1, 2, 3)), (0, 0, 0), shaft_radius=radius * size,
+                head_radius=head * size, head_length=2.5 * head * size, visible=False,
             )
-            for name, color, shaft in (("forces", ACTUAL, 0.009), ("wanted_forces", WANTED, 0.004))
+            for name, (radius, head) in _RADII.items()
         }  # fmt: skip
-        self._shown: dict[Any, Any] = {}
         self._framed = False
 
     def show(self, snapshot: Snapshot) -> None:
@@ -72,13 +73,11 @@ class Drawing:
                     handle.position, handle.wxyz = position, _wxyz(Rotation.from_matrix(axes))
             self._set_lines("sticks", [(stick, _PLAIN) for stick in sticks])
             self._set_lines("tendons", snapshot.tendons)
-            for name, handle in self._arrows.items():
+            for name, color in (("forces", ACTUAL), ("wanted_forces", WANTED)):
                 arrows = getattr(snapshot, name)
-                long = np.linalg.norm(arrows, axis=1) > 0.05 * self._scene.size
-                handle.visible = bool(long.any())
-                if handle.visible:
-                    ends = np.stack([snapshot.tips, snapshot.tips + arrows], axis=1)
-                    handle.points = ends[long].astype(np.float32)
+                long = np.linalg.norm(arrows, axis=1) > 0.06 * self._scene.size
+                ends = np.stack([snapshot.tips, snapshot.tips + arrows], axis=1)[long]
+                self._set_lines(name, [(arrow, color) for arrow in ends])
 
     def show_paths(self, actual: Floats, wanted: Floats) -> None:
         """Draw the tips' paths [m], each of shape (n, tips, 3)."""
@@ -86,11 +85,11 @@ class Drawing:
         self._set_lines("wanted_path", [(path, WANTED) for path in wanted.swapaxes(0, 1)])
 
     def _set_lines(self, name: str, lines: Sequence[tuple[Floats, Color]]) -> None:
-        handle, segments, colors = self._lines[name], [np.empty((0, 2, 3))], [np.empty((0, 2, 3))]
+        handle, segments, colors = self._lines[name], [np.empty((0, 2, 3))], [np.empty((0, 3))]
         for points, color in lines:
             pairs = np.stack([points[:-1], points[1:]], axis=1)
             segments.append(pairs[np.linalg.norm(pairs[:, 1] - pairs[:, 0], axis=1) > 1e-7])
-            colors.append(np.broadcast_to(_bytes(color), segments[-1].shape))
+            colors.append(np.broadcast_to(_bytes(color), (len(segments[-1]), 3)))
         handle.visible = any(map(len, segments))
         if handle.visible:
             with self._server.atomic():
@@ -103,13 +102,13 @@ class Drawing:
         low, high = points.min(axis=0), points.max(axis=0)
         middle, span = (low + high) / 2, max(float(np.linalg.norm(high - low)), size)
         flat = high[2] - low[2] < 0.2 * span  # a robot that lies flat is best seen from above
-        side = np.array([0.55, -0.25, 1.0] if flat else [0.9, -0.55, 0.45])
-        camera.look_at, camera.position = middle, middle + 1.25 * span * side
+        side = np.array([-0.55, -0.1, 1.0] if flat else [0.9, -0.55, 0.45])
+        camera.look_at, camera.position = middle, middle + 1.35 * span * side
         camera.near, camera.fov = 0.01 * size, 0.8
         cell = 10.0 ** np.round(np.log10(size / 8))
         self._server.scene.add_grid(
             "/floor", 4 * span, 4 * span, cell_size=cell, section_size=5 * cell,
-            cell_color=(225, 225, 225), section_color=(195, 195, 195),
+            cell_color=(240, 240, 240), section_color=(215, 215, 215), shadow_opacity=0,
             position=(0, 0, low[2] - 0.2 * span * flat),
         )  # fmt: skip
 
@@ -127,6 +126,7 @@ class Drawing:
                 f"{parent}/shape{number}", mesh.vertices, mesh.faces, color=_bytes(color),
                 opacity=None if color[3] * opacity >= 1 else color[3] * opacity,
                 flat_shading=shape.kind in ("box", "mesh"), position=shape.position,
+                cast_shadow=False, receive_shadow=False,
                 wxyz=_wxyz(Rotation.from_euler("xyz", shape.rpy)),
             )  # fmt: skip
         return count

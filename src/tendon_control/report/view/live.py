@@ -77,5 +77,5 @@ def serve_live(
             controls.show(history[-1])
             if now > plotted_at + _PLOT_EVERY:
                 plotted_at, rows = now, np.array(history)
-                page.show_paths(rows)
+                page.show_paths(rows[::-3])
                 page.plot(rows)
