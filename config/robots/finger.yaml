@@ -20,7 +20,7 @@ actuators:
     type: lead_screw
     tendons: [t1]
     lead: 0.008
-    steps_per_turn: 3200
+    steps_per_turn: 6400
     holding_torque: 0.45
     speed: 0.075
     travel: [-0.025, 0.025]

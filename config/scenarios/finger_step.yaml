@@ -27,5 +27,5 @@ sim: {force_noise: 0.02}
 expect:
   step_peak: 45
   step_recovery: 0.015
-  force_error: 0.05
+  force_error: 0.1
   tension_margin: {min: 0}

@@ -14,14 +14,15 @@ from typing import Any
 
 from tendon_control.algebra import Triple, Vector3, add3, dot3, norm3, rotate3, scale3, store3
 from tendon_control.compiled import Floats, kernel
-from tendon_control.compliance.learning import POSITION, along
+from tendon_control.compliance.learning import POSITION, along, expected_lag
 
 _PHASE = 0.55  # [rad] that the loop's lag may cost
 _SURFACE_DAMPING = 20.0  # [N s/m]; on a soft surface this much would hide the lag
 _PROPORTIONAL, _FILTER_TIME = 0.15, 0.002  # Xf is a massless impedance filter
-_SIDEWAYS_GAIN, _SLIP_TIME = 0.4, 0.005  # k, times the tip's sideways compliance
+_SIDEWAYS_GAIN, _SLIP_TIME = 0.9, 0.005  # k, times the tip's sideways compliance
 _ANCHOR_RATE, _ANCHOR_TIME = 40.0, 0.3  # [1/s], [s]
 _ANCHOR_PLAY, _ANCHOR_SLOPE = 5e-5, 0.3  # [m], and per m of dent
+_LIMITED_TIME = 0.008  # [s] at a motor's limit, after which it stops pushing
 _GRIP_RATE, _GRIP_COMPLIANCE = 100.0, 5e-5  # [rad/s], [m/N]
 
 
@@ -37,7 +38,7 @@ def regulate(tip: Any, gains: Any, history: Floats, dt: float) -> None:
     move = add3(scale3(rotate3(give, error), tip.tendon_scale), n, tip.surface * dot3(n, error))
     rate = min(gains.bandwidth, _PHASE / ((tip.lag + 1.5) * gains.period))
     rate = tip.caution * min(rate, 1.0 / (_SURFACE_DAMPING * tip.surface))
-    if not (tip.limited and dot3(n, move) > 0.0):
+    if not (tip.limited_for > _LIMITED_TIME and dot3(n, move) > 0.0):
         store3(tip.adapted, add3(tip.adapted, move, rate * dt))
     step = add3(scale3(move, _PROPORTIONAL * tip.caution), tip.filtered, -1.0)
     store3(tip.filtered, add3(tip.filtered, step, dt / (dt + _FILTER_TIME)))
@@ -48,7 +49,7 @@ def grip(tip: Any, gains: Any, dt: float) -> None:
     """Follow the wanted force on all three axes: dX' = w (C + b I) (Fd - F)."""
     error = _bounded_error(tip)
     move = add3(rotate3(tip.give, error), error, _GRIP_COMPLIANCE)
-    rate = min(_GRIP_RATE, _PHASE / (tip.known_lag + tip.link_lag + 1.5 * gains.period))
+    rate = min(_GRIP_RATE, _PHASE / (expected_lag(tip) + 1.5 * gains.period))
     store3(tip.adapted, add3(tip.adapted, move, rate * dt))
 
 
@@ -67,7 +68,11 @@ def _across(vector: Vector3, n: Vector3) -> Triple:
 
 @kernel
 def _follow_slip(tip: Any, history: Floats, dt: float) -> None:
-    """Let the anchor settle with the tip as it dents the surface, and then measure s from it."""
+    """Measure s from the anchor.
+
+    While the force rises, the anchor goes with the tip as far as a dent explains. Then it is put
+    once where the tip has come to rest, so that a slip at the touch leaves no sideways force.
+    """
     away = add3(add3(tip.position, tip.reference, -1.0), tip.anchor, -1.0)
     if tip.age <= _ANCHOR_TIME:
         anchor = add3(tip.anchor, away, min(_ANCHOR_RATE * dt, 1.0))
@@ -75,4 +80,6 @@ def _follow_slip(tip: Any, history: Floats, dt: float) -> None:
         dent = max(along(tip, history, POSITION, 0) - tip.touch[1], 0.0)
         excess = 1.0 - (_ANCHOR_PLAY + _ANCHOR_SLOPE * dent) / max(norm3(drift), 1e-12)
         store3(tip.anchor, add3(anchor, drift, -max(excess, 0.0)))
+    elif tip.age - dt <= _ANCHOR_TIME:
+        store3(tip.anchor, add3(tip.anchor, tip.slip, 1.0))
     store3(tip.slip, add3(tip.slip, add3(away, tip.slip, -1.0), dt / (dt + _SLIP_TIME)))

@@ -90,6 +90,10 @@ def _touch(tip: Any, gains: Any, history: Floats) -> None:
 
 @kernel
 def _press(tip: Any, gains: Any, history: Floats, dt: float) -> None:
+    if tip.by_effort and norm3(tip.wanted) > 0.0:
+        settle(tip)  # the dynamics controller gives the force, and the tip goes on without a target
+        tip.travelled = dot3(tip.direction, add3(tip.position, tip.reference, -1.0))
+        return
     learn(tip, gains, history, dt)
     if gains.law == ADAPTIVE:
         regulate(tip, gains, history, dt)

@@ -20,8 +20,9 @@ from tendon_control.compiled import Floats, kernel
 COMMAND, POSITION, FORCE, SUMS = range(4)  # the planes of a history
 STIFFEST_TENDONS, SOFTEST_TENDONS = 1 / 3, 4.0  # a
 _SOFTEST_SURFACE = 0.01  # [m/N]
-_LONGEST_LAG = 0.04  # [s], and at least 12 ticks
+_LONGEST_LAG = 0.06  # [s], and at least 12 ticks
 _UNKNOWN_LAG = 0.010  # [s] assumed beyond what the files give, until it is measured
+_GROWTH_TIME = 0.005  # [s] in which a may grow by a factor of e
 _LEARNING_TIME = 0.3  # [s]
 _WINDOW = 0.008  # [s] over which the force's change is compared with the tip's
 _SOFTENING_TIME = 0.03  # [s] of evidence for a softer surface; a stiffer one is believed at once
@@ -62,10 +63,10 @@ def forget(tip: Any, gains: Any) -> None:
 def start_learning(tip: Any, gains: Any, history: Floats) -> None:
     """Note the state at a touch."""
     lags, x = history.shape[1] // 2, along(tip, history, POSITION, 1)
-    tip.lag = min(round((tip.known_lag + tip.link_lag + _UNKNOWN_LAG) / gains.period), lags - 1)
+    tip.lag = _first_lag(tip, gains, lags)
     store3(tip.touch, (along(tip, history, COMMAND, 1) - x, x, along(tip, history, FORCE, 0)))
     tip.age = tip.peak_force = tip.peak_give = tip.swing = 0.0
-    tip.ticks = 0
+    tip.ticks, tip.swing_for = 0, math.inf
     for lag in range(lags):
         store3(history[SUMS, lag], (along(tip, history, COMMAND, lag), 0.0, 0.0))
 
@@ -84,30 +85,49 @@ def learn(tip: Any, gains: Any, history: Floats, dt: float) -> None:
 
 @kernel
 def _learn_lag(tip: Any, gains: Any, history: Floats) -> None:
-    """Choose the d for which the command's rise since the touch best fits the force's."""
-    force, best, fit = along(tip, history, FORCE, 0), tip.lag, 0.0
-    tip.peak_force = max(tip.peak_force, force)
-    for lag in range(history.shape[1] // 2):
+    """Move d towards the lag for which the command's rise since the touch best fits the force's.
+
+    A knock can make a short lag fit by chance. So d falls by a tick at a time, and never below
+    what the motors have shown.
+    """
+    lags, rise = history.shape[1] // 2, along(tip, history, FORCE, 0) - tip.touch[2]
+    best, fit, first = tip.lag, 0.0, _first_lag(tip, gains, lags)
+    for lag in range(lags):
         sums = history[SUMS, lag]
-        rise = along(tip, history, COMMAND, lag) - sums[0]
-        sums[1] += rise * (force - tip.touch[2])
-        sums[2] += rise * rise
-        if sums[1] > fit * math.sqrt(sums[2]):
+        cause = along(tip, history, COMMAND, lag) - sums[0]
+        sums[1] += cause * rise
+        sums[2] += cause * cause
+        credible = lag <= first or 4 * lag < tip.ticks  # a long lag takes long to show
+        if credible and sums[1] > fit * math.sqrt(sums[2]):
             best, fit = lag, sums[1] / math.sqrt(sums[2])
-    if tip.peak_force > 0.2 * norm3(tip.wanted):
-        tip.lag = max(best, int((0.5 * tip.known_lag + tip.link_lag) / gains.period))
+    if tip.peak_force > 0.1 * norm3(tip.wanted):
+        least = int((max(tip.latency, tip.link_lag) + 0.5 * tip.sample_time) / gains.period)
+        tip.lag = min(max(best, tip.lag - 1, least), lags - 1)
+
+
+@kernel
+def expected_lag(tip: Any) -> float:
+    """Return the lag [s] from a command to its force, by the files and what the motors show."""
+    return float(max(tip.latency, tip.motor_lag + tip.link_lag) + tip.sample_time)
+
+
+@kernel
+def _first_lag(tip: Any, gains: Any, lags: int) -> int:
+    return int(min(round((expected_lag(tip) + _UNKNOWN_LAG) / gains.period), lags - 1))
 
 
 @kernel
 def _learn_from_touch(tip: Any, gains: Any, history: Floats) -> None:
     """Divide old motion by the peak force, so that both a and b come out too small, if anything."""
     n, old = tip.direction, tip.lag + 1
+    tip.peak_force = max(tip.peak_force, along(tip, history, FORCE, 0))
     tip.peak_give = max(tip.peak_give, dot3(n, rotate3(tip.give, tip.force)))
     if tip.ticks <= old:
         return
     stretch = along(tip, history, COMMAND, old) - along(tip, history, POSITION, 0) - tip.touch[0]
     expected = max(tip.peak_give, tip.threshold * dot3(n, rotate3(tip.give, n)), 1e-12)
-    tip.tendon_scale = clip(stretch / expected, STIFFEST_TENDONS, SOFTEST_TENDONS)
+    most = min(tip.tendon_scale * (1.0 + gains.period / _GROWTH_TIME), SOFTEST_TENDONS)
+    tip.tendon_scale = clip(stretch / expected, STIFFEST_TENDONS, most)
     dent = along(tip, history, POSITION, old) - tip.touch[1]
     compliance = dent / (tip.peak_force + tip.threshold)
     tip.surface = clip(compliance, gains.least_compliance, _SOFTEST_SURFACE)
@@ -135,11 +155,17 @@ def _follow_surface(tip: Any, gains: Any, history: Floats, dt: float) -> None:
 
 @kernel
 def _notice_oscillation(tip: Any, gains: Any, dt: float) -> None:
-    """Cut the gain each time a large error changes sign within a few lags, and restore it slowly."""
+    """Cut the gain when a large error keeps changing sign at the loop's own pace.
+
+    The ringing after a knock is quicker than that, and a disturbance swings only once.
+    """
     error = dot3(tip.direction, add3(tip.wanted, tip.force, -1.0))
     tip.swing_for += dt
     if abs(error) > max(tip.threshold, 0.03 * norm3(tip.wanted)) and error * tip.swing <= 0.0:
-        if tip.swing != 0.0 and tip.swing_for < 4 * (tip.lag + 2) * gains.period < tip.age / 2:
-            tip.caution = max(0.7 * tip.caution, 0.02)
+        lag = (tip.lag + 1) * gains.period
+        in_step = lag < tip.swing_for < 4 * lag + 4 * _UNKNOWN_LAG
+        tip.swings = tip.swings + 1 if in_step else 0
+        if tip.swings >= 2:
+            tip.caution = max(0.6 * tip.caution, 0.02)
         tip.swing, tip.swing_for = math.copysign(1.0, error), 0.0
     tip.caution = min(tip.caution * (1.0 + 0.5 * dt), 1.0)

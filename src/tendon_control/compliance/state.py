@@ -34,8 +34,10 @@ TIP = np.dtype(
         # Of the robot.
         ("link", "i8"),
         ("threshold", "f8"),  # the least force that counts as contact
-        ("known_lag", "f8"),  # of the motors and the sensor, as the files give it
+        ("motor_lag", "f8"),  # [s] as the file gives it
+        ("sample_time", "f8"),  # [s] of a sensor that is slower than the ticks
         ("one_axis", "?"),  # it has too few motors to steer its force
+        ("by_effort", "?"),  # its motors take efforts, and the dynamics controller presses
         # Given each tick.
         ("wanted", *VECTOR),  # Fd
         ("force", *VECTOR),  # F
@@ -45,7 +47,7 @@ TIP = np.dtype(
         ("shortfall", *VECTOR),  # of the last command
         ("give", "f8", (3, 3)),  # C [m/N]: how the tip yields with its motors held, by the file
         ("contact", "?"),
-        ("limited", "?"),  # one of its motors is at a limit
+        ("limited_for", "f8"),  # [s] that one of its motors has been at a limit
         ("link_lag", "f8"),  # of the link to the motors and back
         # Xr = Xd + Xf + dX
         ("filtered", *VECTOR),  # Xf
@@ -63,6 +65,8 @@ TIP = np.dtype(
         ("surface", "f8"),  # b [m/N]
         ("tendon_scale", "f8"),  # a: the true compliance of the tendons, over C
         ("lag", "i8"),  # d [ticks] from command to force
+        ("latency", "f8"),  # [s] by which its motors' readings trail their commands
+        ("fit", "f8", (2,)),  # the sums behind that
         ("caution", "f8"),  # below 1 after an oscillation
         ("age", "f8"),  # [s] since the touch
         ("ticks", "i8"),  # the same, counted
@@ -72,6 +76,7 @@ TIP = np.dtype(
         ("peak_give", "f8"),
         ("swing", "f8"),  # the sign of the last large error
         ("swing_for", "f8"),  # [s] since that changed
+        ("swings", "i8"),  # how many times in a row it changed at the loop's pace
         ("anchor", *VECTOR),  # A: where it belongs sideways, from Xd
         ("first_anchor", *VECTOR),
         ("slip", *VECTOR),  # s: how far it is from the anchor, smoothed

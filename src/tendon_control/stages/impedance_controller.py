@@ -9,6 +9,7 @@ from tendon_control.algebra import cholesky, cholesky_solve, dot3, norm3, rotate
 from tendon_control.compiled import Floats, Ints, kernel
 from tendon_control.compliance.adaptive import grip
 from tendon_control.compliance.contact import comply, settle, unwind
+from tendon_control.compliance.latency import fit_latency, new_motors, watch_motors
 from tendon_control.compliance.learning import new_history
 from tendon_control.compliance.settings import ImpedanceSettings
 from tendon_control.compliance.state import GAINS, TIP, store_gains
@@ -32,12 +33,12 @@ _READS = (
     *(channels.CLOCK, channels.MODE, channels.JOINT_POSITION, channels.JOINT_VELOCITY),
     *(channels.TIP_FORCE, channels.TIP_CONTACT, channels.LIMITED, channels.LINK_DELAY),
     *(channels.TIP_FORCE_SCALE, channels.TIP_SHORTFALL, channels.TIP_POSITION_REF),
-    *(channels.TIP_FORCE_REF, channels.GRIPPING),
+    *(channels.TIP_FORCE_REF, channels.GRIPPING, channels.APPLIED, channels.MOTOR_POSITION),
 )
 _WRITES = (channels.TIP_OFFSET, _ESTIMATES, channels.STOP_REQUEST)
 # Where each of those groups starts in a tick.
 _T, _RUNNING, _Q, _DQ, _FORCE, _CONTACT, _LIMITED, _LINK_DELAY, _SCALE, _SHORTFALL = range(10)
-_X_REF, _FORCE_REF, _GRIPPING, _OFFSET, _ESTIMATE, _STOP = range(10, 16)
+_X_REF, _FORCE_REF, _GRIPPING, _APPLIED, _MOTOR, _OFFSET, _ESTIMATE, _STOP = range(10, 18)
 
 
 class ImpedanceController(Stage):
@@ -54,18 +55,20 @@ class ImpedanceController(Stage):
         robot = setup.robot
         self._gains, self._tips = np.zeros(1, GAINS), np.zeros(len(robot.tips), TIP)
         self._history = new_history(len(robot.tips), setup.period)
-        self._last_t = np.zeros(1)
+        self._last_t, self._watched = np.zeros(1), new_motors(robot)
         self._motors = motors_of_links(robot)[robot.tip_links]
         lags = np.array([actuator.lag for actuator in robot.actuators])
         for tip, name, motors in zip(self._tips, robot.tips, self._motors, strict=True):
             tip["link"], sensor = robot.link_index(name), robot.sensors.force.get(name)
             tip["one_axis"] = motors.sum() < dofs_of_links(robot)[tip["link"]].sum()
+            tip["by_effort"] = any(robot.actuators[i].effort_driven for i in np.flatnonzero(motors))
             tip["threshold"] = sensor.contact_threshold if sensor else math.inf
-            tip["known_lag"] = lags[motors].max(initial=0.0)
-            tip["known_lag"] += 1 / sensor.rate if sensor and sensor.rate else 0.0
+            tip["motor_lag"] = lags[motors].max(initial=0.0)
+            tip["sample_time"] = 1 / sensor.rate if sensor and sensor.rate else 0.0
         self._arguments = (
             *(setup.layout.starts(_READS + _WRITES), self._last_t, self._gains, self._tips),
-            *(self._history, self._motors, np.array([a.joint for a in robot.actuators])),
+            *(self._history, self._watched, self._motors),
+            np.array([actuator.joint for actuator in robot.actuators]),
             *(robot.tree, robot.tendons.routing, new_frames(robot), new_winding(robot, 0.0)),
         )
         self.retune(settings)
@@ -88,6 +91,8 @@ class ImpedanceController(Stage):
         tips["free_for"], tips["surface"] = math.inf, self._gains["least_compliance"]
         tips["reference"] = tick[layout[channels.TIP_POSITION]].reshape(-1, 3)
         self._history[:, :2] = tips["reference"][:, None, None]
+        self._watched["command"] = applied = tick[layout[channels.APPLIED]]
+        self._watched["offset"] = applied - tick[layout[channels.MOTOR_POSITION]]
         self._last_t[0] = tick[0] - self.setup.period
 
     def update(self, tick: Floats) -> None:
@@ -103,6 +108,7 @@ def _control(
     all_gains: Records,
     tips: Records,
     history: Floats,
+    watched: Records,
     motors: Records,
     motor_joints: Ints,
     tree: Tree,
@@ -113,10 +119,14 @@ def _control(
     gains = all_gains[0]
     dt, last_t[0] = min(tick[at[_T]] - last_t[0], 2.0 * gains.period), tick[at[_T]]
     _measure_tips(tick, at, tips, motor_joints, tree, routing, frames, winding)
+    if dt > 0.0:
+        watch_motors(watched, tick[at[_APPLIED] :], tick[at[_MOTOR] :], dt)
     for index, tip in enumerate(tips):
-        _read_tip(tick, at, index, tip, motors)
+        _read_tip(tick, at, index, tip, motors, dt)
         if dt > 0.0 and tick[at[_RUNNING] + 2] == 0.0 and math.isfinite(norm3(tip.force)):
-            if at[_GRIPPING] >= 0 and tick[at[_GRIPPING] + index] == 1.0:
+            if not tip.contact:
+                fit_latency(tip, watched, motors[index], dt)
+            if at[_GRIPPING] >= 0 and tick[at[_GRIPPING] + index] == 1.0 and not tip.by_effort:
                 settle(tip)
                 grip(tip, gains, dt)
                 unwind(tip)
@@ -190,7 +200,7 @@ def _along_only(tip: Any, jacobian: Floats, winding: Winding) -> None:
 
 
 @kernel
-def _read_tip(tick: Floats, at: Ints, index: int, tip: Any, motors: Records) -> None:
+def _read_tip(tick: Floats, at: Ints, index: int, tip: Any, motors: Records, dt: float) -> None:
     first, scale = 3 * index, tick[at[_SCALE] + index]
     for i in range(3):
         tip.wanted[i] = tick[at[_FORCE_REF] + first + i] * (scale if scale < 1.0 else 1.0)
@@ -198,7 +208,8 @@ def _read_tip(tick: Floats, at: Ints, index: int, tip: Any, motors: Records) -> 
         tip.shortfall[i] = tick[at[_SHORTFALL] + first + i]
         if math.isfinite(tick[at[_X_REF] + first + i]):
             tip.reference[i] = tick[at[_X_REF] + first + i]
-    tip.contact, tip.limited = tick[at[_CONTACT] + index] == 1.0, False
+    tip.contact, limited = tick[at[_CONTACT] + index] == 1.0, False
     for motor in range(motors.shape[1]):
-        tip.limited |= motors[index, motor] and tick[at[_LIMITED] + motor] > 0.0
+        limited |= motors[index, motor] and tick[at[_LIMITED] + motor] > 0.0
+    tip.limited_for = tip.limited_for + dt if limited else 0.0
     tip.link_lag = tick[at[_LINK_DELAY]] + tick[at[_T]] - tick[at[_T] + 2]

@@ -34,6 +34,7 @@ class SimSettings(Settings):
     """How the simulated robot differs from its file."""
 
     delay: float = setting(0.0, "s", "Of every sensor, rounded to whole ticks.", ge=0, le=1)
+    force_delay: float = setting(0.0, "s", "Of the force sensors alone, on top.", ge=0, le=1)
     force_noise: float = setting(0.0, "N", "Standard deviation per axis.", ge=0, le=100)
     force_bias: Vector = setting((0.0, 0.0, 0.0), "N", "Along the sensor's own axes.")
     joint_noise: float = setting(0.0, "rad", "Standard deviation.", ge=0, le=1)

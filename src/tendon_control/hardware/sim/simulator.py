@@ -37,7 +37,8 @@ class Simulator(Hardware):
         self._robot, self._period, self._events = robot, period, list(sim.events)
         self._sensors, self._reading, self._fresh = force_sensors(robot), *map(Reading, [robot] * 2)
         self._commands = self.plant.drive.motors["command"].copy()
-        self._history: deque[Floats] = deque(maxlen=round(sim.delay / period) + 1)
+        self._delay, force_delay = round(sim.delay / period), round(sim.force_delay / period)
+        self._history: deque[Floats] = deque(maxlen=self._delay + force_delay + 1)
         self._random, self._noise = np.random.default_rng(sim.seed), np.empty((0, 0))
         self._drawn = 0
 
@@ -99,7 +100,9 @@ class Simulator(Hardware):
         if self._history and (self._slow or self._events):
             self._spoil(fresh)
         self._history.append(fresh.values.copy())
-        self._reading.values[:] = self._history[0]
+        self._reading.values[:] = self._history[max(-1 - self._delay, -len(self._history))]
+        if len(self._history) > self._delay + 1:
+            self._reading.forces.flat = self._history[0][-fresh.forces.size :]
 
     def _spoil(self, fresh: Reading) -> None:
         """Hold slow sensors between their samples, and play the scenario's events."""
