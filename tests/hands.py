@@ -62,9 +62,17 @@ class Bench:
         return self.tick[self.layout[group]].reshape(-1, len(group.suffixes))
 
     def prepare(self, load):
-        """Make the next tick, in which the touching tips share `load` (3,) [N] equally."""
+        """Make the next tick: the touching tips squeeze as they were asked, and bear `load`.
+
+        The load (3,) [N] acts at the middle of the tips.
+        """
         touching = self[channels.TIP_CONTACT]
-        self[channels.TIP_FORCE][:] = touching * load / max(touching.sum(), 1)
+        levers = self.stage.contacts["point"] - self.tips.mean(axis=0)
+        columns = [np.vstack([np.eye(3), np.cross(np.eye(3), lever)]) for lever in levers]
+        grasp = np.hstack(columns) * touching.repeat(3)
+        forces = np.nan_to_num(touching * self[channels.TIP_FORCE_REF]).ravel()
+        forces += np.linalg.pinv(grasp) @ (np.append(load, [0, 0, 0]) - grasp @ forces)
+        self[channels.TIP_FORCE][:] = forces.reshape(-1, 3)
         self[channels.TIP_FORCE_REF][:] = self.asked
         self.tick[0] += 0.002
 

@@ -14,12 +14,12 @@ reference:
        little_tip/x: 0.121, little_tip/y: -0.024, little_tip/z: -0.062}
   # Each tip closes along its force, which is also the least that it presses with: firmly while
   # the weight is unknown, and lightly once the hand has felt it.
-  thumb_tip/fx: "(t > 0.4) * (4 - 3.4 * smoothstep((t - 1.7) / 0.2))"
-  index_tip/fx: &finger "(t > 0.4) * (-1 + 0.85 * smoothstep((t - 1.7) / 0.2))"
+  thumb_tip/fx: "(t > 0.4) * (4 - 3.4 * smoothstep((t - 1.6) / 0.15))"
+  index_tip/fx: &finger "(t > 0.4) * (-1 + 0.85 * smoothstep((t - 1.6) / 0.15))"
   middle_tip/fx: *finger
   ring_tip/fx: *finger
   little_tip/fx: *finger
-grasp: {friction: 0.54}
+grasp: {friction: 0.54, reserve: 0.1}
 object:
   shape: cylinder
   size: 0.06

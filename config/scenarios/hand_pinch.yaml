@@ -12,9 +12,9 @@ reference:
        index_tip/x: 0.111, index_tip/y: 0.022, index_tip/z: -0.062}
   # Each tip closes along its force, which is also the least that it presses with: firmly while
   # the weight is unknown, and lightly once the hand has felt it.
-  thumb_tip/fx: "(t > 0.4) * (3 - 2.5 * smoothstep((t - 1.7) / 0.2))"
-  index_tip/fx: "(t > 0.4) * (-3 + 2.5 * smoothstep((t - 1.7) / 0.2))"
-grasp: {friction: 0.54}
+  thumb_tip/fx: "(t > 0.4) * (3 - 2.5 * smoothstep((t - 1.6) / 0.15))"
+  index_tip/fx: "(t > 0.4) * (-3 + 2.5 * smoothstep((t - 1.6) / 0.15))"
+grasp: {friction: 0.54, reserve: 0.1}
 object:
   shape: box
   size: 0.04

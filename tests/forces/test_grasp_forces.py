@@ -94,14 +94,19 @@ def test_the_grip_rises_at_once_and_relaxes_slowly():
     assert falling[-1] == pytest.approx(light, rel=0.01)
 
 
-def test_too_heavy_a_load_breaks_no_tendons_bound():
+def test_too_heavy_a_load_breaks_no_bound_on_force_or_tension():
     bench = Bench("hand")
     bench.hold(60 * WEIGHT)
     cost = bench.stage.plan.cost
     for weight, linear, norms in conic.limits_of(cost):
         if weight == cost.weights.max():
-            assert not norms
-            assert linear @ np.append(bench.stage.plan.pulls, 1) < 0.01
+            pulls = np.append(bench.stage.plan.pulls, 1)
+            assert linear @ pulls + sum(np.linalg.norm(norm @ pulls) for norm in norms) < 0.01
+
+
+def test_no_force_passes_three_quarters_of_its_sensors_limit():
+    forces = Bench("hand", least=12.0, friction=0.01).hold(WEIGHT)
+    assert 14 < np.linalg.norm(forces, axis=2).max() < 15.01
 
 
 def test_the_others_take_over_smoothly_when_a_tip_is_let_go_and_comes_back():

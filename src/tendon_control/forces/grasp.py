@@ -36,10 +36,12 @@ from tendon_control.forces.limits import (
 from tendon_control.robot.model import Records
 
 # A limit of weight w that holds back a force of 1 N is left a margin of w^(1/3) newtons.
-_CONTACT_WEIGHT, _TENSION_WEIGHT = 0.03**3, 0.1
+# Where limits conflict, those that guard the hand win over those that keep the object.
+_HOLDING_WEIGHT, _GUARD_WEIGHT = 0.03**3, 0.1
 _PULL_EFFORT = 1e-5  # against the contact forces' 1: it settles what they leave open
 _RIGIDITY = 100.0  # high, but lower than the limits' beyond kappa, so that the load gives way first
 _KAPPA, _SMOOTHING, _TOLERANCE = 2e-3, 1e-3, 0.02  # [N]
+_RISE_TIME, _LEAST_LAG = 0.125, 0.01  # [s]; the first is from no force to the greatest
 _MAX_STEPS = 30  # in one tick; the next one goes on from there
 
 
@@ -56,9 +58,9 @@ def new_plan(digits: Digits) -> Plan:
     sizes = np.diff(digits.first, axis=0)
     limits = 3 * sizes[:, TIPS] + 2 * sizes[:, DRIVES]
     cost = empty_barrier(limits.tolist(), sizes[:, MOTORS].tolist(), 6)
-    cost.weights[:] = _TENSION_WEIGHT
+    cost.weights[:] = _GUARD_WEIGHT
     for first, tips in zip(cost.first_limit, sizes[:, TIPS], strict=False):
-        cost.weights[first : first + 3 * tips] = _CONTACT_WEIGHT
+        cost.weights[first : first + 3 * tips] = [*[_HOLDING_WEIGHT] * 2, _GUARD_WEIGHT] * tips
     return Plan(cost, np.zeros(len(digits.motors)), np.zeros((len(digits.tips), 3)))
 
 
@@ -94,9 +96,13 @@ def plan_forces(
         reserve: How much more load [N] friction should be able to bear. The contacts share it in
             the ratio of their least forces, each by moving its cone's apex along its normal.
     """
-    cost, total = plan.cost, 1e-12
+    cost, total, largest, most = plan.cost, 0.0, 1e-12, math.inf
     for contact in contacts:
         total += contact.share * contact.least
+        if contact.share > 0.0:  # the reserve may take half of any contact's range
+            most = min(most, 0.5 * contact.greatest / contact.least)
+            largest = max(largest, contact.least)
+    apex_per_least = min(reserve / friction / max(total, largest), most)
     for row in range(6):
         cost.target[row] = _RIGIDITY * load[row]
     cost.coupling[:], cost.effort[:], cost.pull[:], cost.used[:] = 0.0, 0.0, 0.0, 0
@@ -109,7 +115,7 @@ def plan_forces(
             if contact.share > 0.0:
                 touching = True
                 _add_contact(cost, digit, force, plan.levers[tip], contact.share)
-                apex = reserve / friction * contact.least / max(total, contact.least)
+                apex = apex_per_least * contact.least
                 _shift_cone(force, contact.normal, apex, friction, shifted)
                 limit_friction(cost, index, shifted, contact.normal, friction)
                 least = min(contact.least, 0.9 * contact.greatest)
@@ -161,6 +167,27 @@ def balance_forces(contacts: Records, levers: Floats, restoring: float) -> None:
     for i in range(len(contacts)):
         spring = rotate3(contacts[i].stiffness, _motion(missing, levers[i]))
         store3(contacts[i].force, add3(contacts[i].force, spring, 1.0))
+
+
+@kernel
+def temper_forces(contacts: Records, lag: float) -> None:
+    """Shorten the step from the measured forces to the planned ones, alike for all contacts.
+
+    No force may pass its greatest, nor change so fast that the antagonists go slack before their
+    tension is raised. `lag` [s] is that of the force loops.
+    """
+    scale = 1.0
+    for contact in contacts:
+        step = add3(contact.force, contact.measured, -1.0)
+        square, along = dot3(step, step), dot3(step, contact.measured)
+        if contact.share > 0.0 and square > 0.0:
+            room = max(contact.greatest**2 - dot3(contact.measured, contact.measured), 0.0)
+            scale = min(scale, (math.sqrt(along**2 + square * room) - along) / square)
+            longest = contact.greatest * max(lag, _LEAST_LAG) / _RISE_TIME
+            scale = min(scale, longest / (contact.share * math.sqrt(square)))
+    for contact in contacts:
+        step = add3(contact.force, contact.measured, -1.0)
+        store3(contact.force, add3(contact.measured, step, scale))
 
 
 @kernel

@@ -23,6 +23,7 @@ _STALL_TRAVEL, _STALL_TIME = 1e-4, 0.25  # [m], [s]: slower than this, something
 # A tip's place has some play, and beyond that it slowly yields. Otherwise the pull towards it would
 # wind up against a table on which the object stands.
 _PLAY, _YIELD_TIME = 2e-4, 2.0  # [m], [s]
+_LEARNING_TIME, _LEAST_SQUEEZE, _LONGEST_LAG = 0.3, 0.5, 0.1  # [s], [N], [s]
 _LOAD_FILTER = 0.008  # [s]
 
 FINGER = np.dtype(
@@ -50,7 +51,10 @@ GRIP = np.dtype(
         ("period", "f8"),
         ("last_t", "f8"),
         ("paused", "?"),  # no tip closes
-        ("formed", "?"),
+        ("formed_for", "f8"),  # [s]; 0 while there is no grasp
+        ("first_grip", "f8"),  # [N] the sum of the normal forces when it formed
+        ("trailed", "f8"),  # [N s] the integral of that sum's error since
+        ("lag", "f8"),  # [s] by which that sum follows what is asked
         ("load", "f8", (6,)),  # [N] the filtered wrench that the tips apply
         ("trend", "f8", (6,)),  # [N/s]
         ("peak", "f8"),  # [N] the load that the grip is ready for
@@ -89,11 +93,12 @@ def follow_contacts(grips: Records, fingers: Records, contacts: Records, dt: flo
         touching += finger.phase == TOUCHING
     outcome = FINE
     if asked > 1 and touching < 2:
-        outcome = DROPPED if grip.formed else NOTHING_FOUND if closing == 0 else FINE
-    grip.formed = touching > 1 and (grip.formed or closing == 0)
+        outcome = DROPPED if grip.formed_for > _FADE else NOTHING_FOUND if closing == 0 else FINE
+    formed = touching > 1 and (grip.formed_for > 0.0 or closing == 0)
+    grip.formed_for = grip.formed_for + dt if formed else 0.0
     for i in range(len(fingers)):
         finger, contact = fingers[i], contacts[i]
-        joins = grip.formed and finger.phase == TOUCHING
+        joins = formed and finger.phase == TOUCHING
         if contact.share < 1.0:
             store3(finger.place, finger.departure)
         away = add3(finger.departure, finger.place, -1.0)
@@ -116,7 +121,7 @@ def anticipate_load(grips: Records, wrench: Floats, dt: float) -> float:
         surprise = wrench[row] - grip.load[row] - dt * grip.trend[row]
         grip.load[row] = wrench[row] - kept**2 * surprise
         grip.trend[row] += (1.0 - kept) ** 2 / dt * surprise
-        wrench[row] = grip.load[row] + grip.anticipation * grip.trend[row]
+        wrench[row] = grip.load[row] + (grip.anticipation + grip.lag) * grip.trend[row]
         size += wrench[row] ** 2
     size = math.sqrt(size)
     grip.peak = size + max(grip.peak - size, 0.0) * math.exp(-dt / grip.relaxation)
@@ -139,3 +144,22 @@ def blend_forces(grips: Records, fingers: Records, contacts: Records) -> None:
         if contact.share > 0.0:
             alone = add3(alone, add3(contact.force, alone, -1.0), contact.share)
         store3(contact.force, alone)
+
+
+@kernel
+def learn_lag(grips: Records, contacts: Records, dt: float) -> None:
+    """Time the first squeeze: lag = integral of the grip's error / its rise.
+
+    Soft tendons or a soft object slow the force loops, so the load must be guessed further ahead.
+    """
+    grip, felt, wanted = grips[0], 0.0, 0.0
+    for contact in contacts:
+        if contact.share > 0.0:
+            felt += dot3(contact.measured, contact.normal)
+            wanted += dot3(contact.force, contact.normal)
+    if grip.formed_for <= dt:
+        grip.first_grip, grip.trailed = felt, 0.0
+    elif grip.formed_for < _LEARNING_TIME:
+        grip.trailed += (wanted - felt) * dt
+        if felt - grip.first_grip > _LEAST_SQUEEZE:
+            grip.lag = clip(grip.trailed / (felt - grip.first_grip), 0.0, _LONGEST_LAG)

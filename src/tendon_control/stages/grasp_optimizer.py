@@ -11,8 +11,15 @@ from tendon_control.files.settings import Settings, setting
 from tendon_control.forces import grip
 from tendon_control.forces.contacts import new_contacts, refine_normals
 from tendon_control.forces.digits import Digits, new_digits, respond
-from tendon_control.forces.grasp import Plan, balance_forces, measure_load, new_plan, plan_forces
-from tendon_control.forces.grip import anticipate_load, blend_forces, follow_contacts
+from tendon_control.forces.grasp import (
+    Plan,
+    balance_forces,
+    measure_load,
+    new_plan,
+    plan_forces,
+    temper_forces,
+)
+from tendon_control.forces.grip import anticipate_load, blend_forces, follow_contacts, learn_lag
 from tendon_control.forces.tensions import Winding, new_winding
 from tendon_control.kinematics.forward import update_frames
 from tendon_control.kinematics.frames import Frames, new_frames, point_in_root
@@ -24,8 +31,8 @@ from tendon_control.stages.faults import Fault
 
 # [N] how much more sideways force the contact could bear, by the assumed friction.
 FRICTION_MARGIN = Group("tip", ("friction_margin",))
-# [N] the net force that the tips bear, and the sum of their normal forces.
-GRASP_STATE = Group("once", ("object/load_estimate", "object/grip_estimate"))
+# The net force that the tips bear [N], the sum of their normal forces [N], and its lag [s].
+GRASP_STATE = Group("once", ("object/load_estimate", "object/grip_estimate", "object/lag_estimate"))
 
 _READS = (
     *(channels.CLOCK, channels.MODE, channels.JOINT_POSITION, channels.TIP_FORCE),
@@ -41,8 +48,10 @@ class GraspSettings(Settings):
     """A tip takes part while the reference asks it for a force, and closes along that force."""
 
     friction: float = setting(0.5, "", "What is assumed at each contact.", ge=0.01, le=5)
-    reserve: float = setting(0.15, "", "The grip can bear this share more load.", ge=0, le=10)
-    anticipation: float = setting(0.02, "s", "How far ahead the load is guessed.", ge=0, le=0.2)
+    reserve: float = setting(0.3, "", "The grip can bear this share more load.", ge=0, le=10)
+    anticipation: float = setting(
+        0.008, "s", "How far ahead the load is guessed, beyond the grip's own lag.", ge=0, le=0.2
+    )
     relaxation: float = setting(0.1, "s", "Time constant of a loosening grip.", ge=0.001, le=100)
     centring: float = setting(
         0.03, "", "How fast the pose is restored, as a share of the force loop's rate.", ge=0, le=1
@@ -135,7 +144,9 @@ def _step(
         respond(tree, routing, gravity, frames, winding, digits, contacts)
         plan_forces(digits, contacts, plan, load, state.friction, reserve)
         balance_forces(contacts, plan.levers, state.centring)
+        temper_forces(contacts, state.lag)
         blend_forces(grips, fingers, contacts)
+        learn_lag(grips, contacts, dt)
     total = 0.0
     for i in range(len(contacts)):
         contact, margin = contacts[i], math.nan
@@ -147,7 +158,7 @@ def _step(
             sideways = norm3(add3(contact.measured, contact.normal, -pressing))
             margin, total = state.friction * pressing - sideways, total + pressing
         tick[at[_MARGIN] + i] = margin
-    tick[at[_STATE]], tick[at[_STATE] + 1] = norm3(state.load), total
+    store3(tick[at[_STATE] :], (norm3(state.load), total, state.lag))
     return outcome
 
 
