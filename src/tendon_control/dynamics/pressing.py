@@ -1,34 +1,48 @@
 """The force with which an effort-driven tip presses.
 
-Such a robot is soft: its feedback holds a fingertip with some tens of N/m, so the impedance
-controller's offset brings it to the surface but cannot give newtons. The torque J' n p does that,
-with n the wanted direction and p the integral of the force error along it.
+Its feedback holds a fingertip with some tens of N/m, so the impedance controller's offset brings
+it to the surface but cannot give newtons. The torque J' p does that, with
+
+    dp/dt = gamma / 4 (Fd - F)
+
+That holds along the wanted force. Across it, it holds while the tip sticks; once the tip slides,
+that part of p fades and leaves the position to the feedback.
 """
 
 from typing import Any
 
 import numpy as np
 
-from tendon_control.algebra import clip, dot3, norm3
-from tendon_control.compiled import Floats, lean_kernel
+from tendon_control.algebra import Vector3, add3, dot3, norm3, scale3, store3
+from tendon_control.compiled import lean_kernel
 
 PRESS = np.dtype(
-    [("link", "i8"), ("push", "f8"), ("force", "f8", (3,))],  # p [N], and n p in the root's frame
+    [
+        ("link", "i8"),
+        ("push", "f8", (3,)),  # p [N], in the root link's frame
+        ("position", "f8", (3,)),  # [m] a tick ago, likewise
+    ],
     align=True,
 )
 _RATE = 0.25  # of gamma, which is all that damps the tip's bouncing on a contact
-_LEAD = 0.5  # of the wanted force: how far p may be ahead of what is felt
+_CREEP = 1e-3  # [m/s] the sideways speed from which it counts as sliding
+_SIDEWAYS = 0.3  # the most of p across the wanted force, as a share of p along it
 
 
 @lean_kernel
-def press(tip: Any, wanted: Floats, felt: Floats, touching: bool, step: float) -> None:
-    """Advance a PRESS record by `step` = gamma dt. The push ends with the contact, at once."""
-    size = norm3(wanted)
-    if touching and size > 0.0:
-        along = dot3(felt, wanted) / size
-        most = min(along + _LEAD * size, (1.0 + _LEAD) * size)
-        tip.push = clip(tip.push + _RATE * step * (size - along), -_LEAD * size, most)
-    else:
-        tip.push = 0.0
-    for axis in range(3):
-        tip.force[axis] = tip.push * wanted[axis] / size if size > 0.0 else 0.0
+def press(
+    tip: Any, position: Vector3, wanted: Vector3, felt: Vector3, feedback: float, dt: float
+) -> None:
+    """Advance a PRESS record by `dt` [s] of contact. A wanted force of zero or NaN ends the push."""
+    size, moved = norm3(wanted), add3(position, tip.position, -1.0)
+    store3(tip.position, position)
+    if not (size > 0.0 and dot3(wanted, felt) > 0.0):
+        tip.push[:] = 0.0
+    elif dt > 0.0:
+        n, error, step = scale3(wanted, 1.0 / size), add3(wanted, felt, -1.0), _RATE * feedback * dt
+        along = dot3(n, tip.push) + step * max(dot3(n, error), -size)
+        slid = norm3(add3(moved, n, -dot3(n, moved))) / (_CREEP * dt)
+        across = add3(tip.push, add3(error, tip.push, -(slid**2)), step / (1.0 + slid**2))
+        across = add3(across, n, -dot3(n, across))
+        share = min(_SIDEWAYS * max(along, 0.0) / (norm3(across) + 1e-12), 1.0)
+        store3(tip.push, add3(scale3(n, along), across, share))

@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 
+from tendon_control.algebra import scale3
 from tendon_control.compiled import Floats, Ints, bind, lean_kernel
 from tendon_control.dynamics import state as st
 from tendon_control.dynamics.adaptation import adapt
@@ -134,8 +135,9 @@ def _answer(
         touching, first = tick[at[_CONTACT] + index] == 1.0, 3 * index
         hindered |= touching or tick[at[_SCALE] + index] < 0.999
         wanted = tick[at[_FORCE_REF] + first : at[_FORCE_REF] + first + 3]
-        press(tip, wanted, tick[at[_FORCE] + first :], touching and sound, feedback * dt)
-        add_tip_torque(tree, law.frames, tip.link, tip.force, motion[st.TORQUE])
+        felt = scale3(tick[at[_FORCE] + first :], 1.0 if touching and sound else 0.0)
+        press(tip, law.frames.position[tip.link], wanted, felt, feedback, dt)
+        add_tip_torque(tree, law.frames, tip.link, tip.push, motion[st.TORQUE])
     if hindered:
         numbers[_PAUSED_UNTIL] = t + _PAUSE / feedback
     learns = numbers[_ADAPTS] > 0.0 and t > numbers[_PAUSED_UNTIL]
