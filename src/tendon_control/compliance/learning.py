@@ -139,16 +139,18 @@ def _follow_surface(tip: Any, gains: Any, history: Floats, dt: float) -> None:
 
     A surface that moves by itself changes the two in opposite senses, and teaches nothing.
     """
-    window = min(max(round(_WINDOW / gains.period), 2), history.shape[1] // 2 - 2)
-    change = along(tip, history, FORCE, 0) - along(tip, history, FORCE, window)
-    if abs(change) < tip.threshold:
-        return
+    window, force = max(round(_WINDOW / gains.period), 2), along(tip, history, FORCE, 0)
+    while abs(force - along(tip, history, FORCE, window)) < tip.threshold:
+        window *= 2  # a slow loop needs longer to show a change
+        if window + tip.lag + 2 > history.shape[1]:
+            return
+    change = force - along(tip, history, FORCE, window)
     now = (along(tip, history, POSITION, 0) - along(tip, history, POSITION, window)) / change
     old = along(tip, history, POSITION, tip.lag) - along(tip, history, POSITION, tip.lag + window)
     least, most = min(now, old / change), max(now, old / change)
     if least > tip.surface:
         tip.surface *= 1.0 + dt / _SOFTENING_TIME * min(least / tip.surface - 1.0, 1.0)
-    elif most < tip.surface and min(now, old / change) > 0.0:
+    elif least > 0.0 and most < tip.surface:
         tip.surface = max(most, 0.8 * tip.surface)
     tip.surface = clip(tip.surface, 0.1 * gains.least_compliance, _SOFTEST_SURFACE)
 

@@ -34,6 +34,9 @@ class ImpedanceSettings(Settings):
     stiffest: float = setting(
         2e5, "N/m", "What a new contact is taken to be. Less approaches faster.", ge=100, le=1e9
     )
+    tolerance: float = setting(
+        0.25, "N", "Warn if one motor step changes the force by more than this.", gt=0
+    )
     bandwidth: float = setting(
         150.0, "rad/s", "`adaptive`: the most; the loop's delay lowers it.", gt=0, le=2000
     )

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from tendon_control.compliance.settings import ImpedanceSettings
+from tendon_control.reference.headings import FORCE
+from tendon_control.reference.load import load_reference
 from tendon_control.scenario.load import Scenario
 from tendon_control.scenario.on_boards import BOARD_HARDWARE
 from tendon_control.stages import channels
@@ -14,22 +16,25 @@ from tendon_control.stages.grasp_optimizer import GraspOptimizer
 from tendon_control.stages.ik_solver import IkSolver
 from tendon_control.stages.impedance_controller import ImpedanceController
 from tendon_control.stages.tension_optimizer import TensionOptimizer
-from tendon_control.stages.trajectory_generator import TrajectoryGenerator, asks_force
+from tendon_control.stages.trajectory_generator import TrajectoryGenerator, robot_vocabulary
 
 
 def stage_types(scenario: Scenario) -> list[type[Stage]]:
-    """Return the scenario's stages, in order. Raises InputError if the robot lacks what they need."""
+    """Return the scenario's stages, in order. Raises InputError if the robot cannot serve them."""
     settings, robot, path = scenario.settings, scenario.robot, scenario.path
-    presses = asks_force(robot, settings.reference, path.parent, str(path))
-    if (presses or settings.grasp) and not robot.sensors.force:
+    reference = load_reference(settings.reference, robot_vocabulary(robot), path.parent, str(path))
+    presses = [tip for tip in robot.tips if any(f"{tip}/{f}" in reference.names for f in FORCE)]
+    if numb := [tip for tip in presses if tip not in robot.sensors.force]:
         wired = scenario.hardware in BOARD_HARDWARE
         cure = "Wire one under its board's `sensors`." if wired else "Add one under sensors.force."
         raise scenario.document.error(
-            ("grasp" if settings.grasp else "reference",),
-            f"needs a force sensor, and {robot.path.name} has none. {cure}",
+            ("reference",),
+            f"needs a force sensor on '{numb[0]}', and {robot.path.name} has none. {cure}",
         )
     types: list[type[Stage]] = [TrajectoryGenerator]
     if settings.grasp:
+        if not robot.sensors.force:
+            raise scenario.document.error(("grasp",), "needs force sensors on the tips. Add them.")
         types.append(GraspOptimizer)
     if robot.sensors.force and (presses or settings.impedance or settings.grasp):
         types.append(ImpedanceController)

@@ -1,20 +1,26 @@
 """One run of a scenario: the hardware's side of it, which both runners share."""
 
+import logging
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 from tendon_control.compiled import Floats
+from tendon_control.compliance.settings import ImpedanceSettings
+from tendon_control.forces.capability import HARD_SURFACE, Capability
 from tendon_control.hardware.interface import Hardware
 from tendon_control.hardware.supervisor import Supervisor
+from tendon_control.kinematics.forward import Kinematics
 from tendon_control.scenario.load import Scenario
 from tendon_control.scenario.metrics import METRICS, Meter, MotionMeter, misses
 from tendon_control.scenario.object_meter import ObjectMeter
 from tendon_control.scenario.pipeline import make_setup, stage_types
 from tendon_control.scenario.world import make_hardware
+from tendon_control.stages.impedance_controller import ImpedanceController
 
 REST_TIME = 0.25  # [s] for which a run goes on after a fault, so that the robot comes to rest
 LONGEST_REST = 2.0  # [s]
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -66,6 +72,8 @@ class Run:
         hardware: Hardware | None = None,
     ) -> None:
         self.scenario, self.stage_types = scenario, stage_types(scenario)
+        if ImpedanceController in self.stage_types:
+            _warn_of_coarse_steps(scenario)
         self.hardware = hardware or make_hardware(scenario, port)
         realtime = realtime or not self.hardware.simulated or scenario.duration is None
         self.setup = make_setup(scenario, self.stage_types, realtime)
@@ -131,3 +139,18 @@ class Run:
     def _observe(self, row: Floats) -> None:
         for observer in self.observers:
             observer(row)
+
+
+def _warn_of_coarse_steps(scenario: Scenario) -> None:
+    robot, settings = scenario.robot, scenario.settings
+    if not any(actuator.step for actuator in robot.actuators):
+        return
+    surface = settings.surface.stiffness if settings.surface else HARD_SURFACE
+    able = Capability(Kinematics(robot).move_to(scenario.start))
+    force, motor = max(able.step_force(tip, surface) for tip in robot.sensors.force)
+    if force > (tolerance := (settings.impedance or ImpedanceSettings()).tolerance):
+        _log.warning(
+            "%s: one step of %s changes the force on %.3g N/m by up to %.2g N, which is over "
+            "impedance.tolerance, %g N. Use finer steps, more gearing or a softer tool.",
+            *(scenario.path, motor, surface, force, tolerance),
+        )
