@@ -21,12 +21,16 @@ MAX_UNPACKED_BYTES = 500_000_000
 _BLOCK = 4_000_000
 
 _ADDRESS = re.compile(rb"""\sr=["']([A-Za-z]+)(\d+)["']""")
+_UNADDRESSED = re.compile(rb"<(?:\w+:)?(c|row)(?=[\s/>])(?![^<>]*\sr=)")
+_ROW = re.compile(rb"""<(?:\w+:)?row(?=[\s/>])(?:[^<>]*\sr=["'](\d{1,18}))?""")
+_SHARED_TEXT = re.compile(rb"<(?:\w+:)?si[\s>]")
 _VALUELESS = re.compile(  # an xlsx formula with no saved value, or a saved error
     rb'<c r="([A-Z]+)(\d+)"(?:[^<>]*>\s*<f[^<>]*>([^<]*)(?:</f>)?\s*(?:<v ?/>|<v></v>)?\s*</c>'
     rb'|[^<>]* t="e"[^<>]*>\s*(?:<f[^<>]*>([^<]*)(?:</f>)?)?\s*<v>([^<]*))'
 )
 _ODS_ITEM = re.compile(rb"<table:(table|table-row|table-cell|covered-table-cell)(\s[^<>]*|/)?>")
 _ODS_REPEAT = re.compile(rb"""number-(?:rows|columns)-repeated=["'](\d{1,18})""")
+_ODS_SPACES = re.compile(rb"""text:c=["'](\d{1,18})""")
 
 Overrides = dict[int, dict[int, str]]  # row number: {column index: the text to read instead}
 
@@ -44,11 +48,7 @@ def workbook_sheets(data: bytes, path: Path, max_cells: int) -> Iterator[Iterato
         raise InputError(f"{path}: an xls or a password-protected workbook. Save it as plain xlsx.")
     try:
         archive = zipfile.ZipFile(io.BytesIO(data))
-        if sum(entry.file_size for entry in archive.infolist()) > MAX_UNPACKED_BYTES:
-            raise InputError(
-                f"{path}: unpacks to over the limit of {MAX_UNPACKED_BYTES // 10**6} MB. "
-                "Use fewer rows, or CSV."
-            )
+        _check_size(sum(entry.file_size for entry in archive.infolist()), path)
         is_ods = "content.xml" in archive.namelist()
         parts = {} if is_ods else _sheet_parts(archive)
         in_ods = _scan_ods(archive, path, max_cells) if is_ods else []
@@ -119,6 +119,26 @@ def _column_index(letters: bytes) -> int:
     return sum((letter - 64) * 26**n for n, letter in enumerate(letters[:8].upper()[::-1])) - 1
 
 
+def _check_size(unpacked: int, path: Path) -> None:
+    if unpacked > MAX_UNPACKED_BYTES:
+        raise InputError(
+            f"{path}: unpacks to over the limit of {MAX_UNPACKED_BYTES // 10**6} MB. "
+            "Use fewer rows and less text, or CSV."
+        )
+
+
+def _longest_shared_text(archive: zipfile.ZipFile) -> int:
+    """Return a bound [bytes] on the texts that cells share. Calamine copies one for each cell."""
+    longest = length = 0
+    for part in archive.namelist():
+        if part.lower().endswith("sharedstrings.xml"):
+            for block in _blocks(archive, part, b"<"):
+                first, *others = map(len, _SHARED_TEXT.split(block))
+                longest = max([longest, length + first, *others])
+                length = others[-1] if others else length + first
+    return longest
+
+
 def _check_extent(rows: int, columns: int, path: Path, max_cells: int) -> None:
     if rows * columns > max_cells:
         raise InputError(
@@ -129,13 +149,21 @@ def _check_extent(rows: int, columns: int, path: Path, max_cells: int) -> None:
 
 def _scan_xlsx(archive: zipfile.ZipFile, part: str, path: Path, max_cells: int) -> Overrides:
     overrides: Overrides = {}
-    rows = columns = 0
+    rows = columns = more_rows = more_columns = shared = 0
+    longest = _longest_shared_text(archive)
     for block in _blocks(archive, part, b"<row"):
+        rows = max([rows, *(int(number) for number in _ROW.findall(block) if number)])
         if addresses := _ADDRESS.findall(block):
             letters, numbers = zip(*addresses, strict=True)
             rows = max(rows, *map(int, set(numbers)))
             columns = max(columns, *(_column_index(name) + 1 for name in set(letters)))
-            _check_extent(rows, columns, path, max_cells)
+        if unaddressed := _UNADDRESSED.findall(block):  # each follows the one before
+            more_rows += unaddressed.count(b"row")
+            in_rows = (len(_UNADDRESSED.findall(row or b"")) for row in _ROW.split(block))
+            more_columns = max(more_columns, *in_rows)
+        _check_extent(rows + more_rows, columns + more_columns, path, max_cells)
+        shared += block.count(b'"s"') + block.count(b"'s'")
+        _check_size(shared * longest, path)
         if b"<f" in block or b't="e"' in block:
             for match in _VALUELESS.finditer(block):
                 if b' t="str"' not in match[0]:  # a formula whose saved value is empty text
@@ -154,8 +182,12 @@ def _instead(formula: bytes | None, error: bytes | None) -> str:
 def _scan_ods(archive: zipfile.ZipFile, path: Path, max_cells: int) -> list[Overrides]:
     sheets: list[Overrides] = []
     row = next_row = column = widest = earlier_cells = cells = 0
+    copies, unpacked = 1, 0  # of the cell in hand, and the bytes that all its like come to
     for block in _blocks(archive, "content.xml", b"<"):
-        for kind, attributes in _ODS_ITEM.findall(block):
+        first, *pieces = _ODS_ITEM.split(block)
+        unpacked += copies * _ods_length(first)
+        for kind, attributes, text in zip(pieces[::3], pieces[1::3], pieces[2::3], strict=True):
+            attributes = attributes or b""
             repeat = _ODS_REPEAT.search(attributes) if b"-repeated" in attributes else None
             count = int(repeat[1]) if repeat else 1
             if kind == b"table":
@@ -167,7 +199,8 @@ def _scan_ods(archive: zipfile.ZipFile, path: Path, max_cells: int) -> list[Over
             else:
                 if b"office:" in attributes or b"formula=" in attributes:
                     widest = max(widest, column + count)
-                    cells = next_row * widest
+                    cells, copies = next_row * widest, count * (next_row - row + 1)
+                    unpacked += copies * (_ods_length(text) + len(attributes))
                     _check_extent(next_row, widest, path, max_cells - earlier_cells)
                 if b'"error"' in attributes or (
                     b"formula=" in attributes and b"value-type" not in attributes
@@ -176,4 +209,9 @@ def _scan_ods(archive: zipfile.ZipFile, path: Path, max_cells: int) -> list[Over
                     text = _instead(formula[1] if formula else None, None)
                     sheets[-1].setdefault(row, {})[column] = text
                 column += count
+        _check_size(unpacked, path)
     return sheets
+
+
+def _ods_length(text: bytes) -> int:
+    return len(text) + (sum(map(int, _ODS_SPACES.findall(text))) if b":c=" in text else 0)

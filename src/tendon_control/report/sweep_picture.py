@@ -50,6 +50,8 @@ def draw_sweep(
                 legend["expected"] = axes.axhline(bound, color=WANTED, ls="--", lw=1)
         if numeric and 0 < 20 * xs.min() <= xs.max():
             axes.set_xscale("log")
+            axes.xaxis.set_major_formatter("{x:g}")
+            axes.tick_params("x", which="minor", labelbottom=False)
         elif not numeric:
             axes.set_xticks(xs, [label(value) for value in values])
     if legend:

@@ -134,7 +134,12 @@ class TrajectoryGenerator(Stage):
         player, first = self._player, not self._start
         measured = tick[self.setup.layout[channels.JOINT_POSITION]]
         known = player.slots[: player.dofs, HERE] if self._start else self.setup.robot.home
+        touching = np.flatnonzero(tick[self.setup.layout[channels.TIP_CONTACT]] == 1.0)
+        held = [np.r_[player.tip_slots(tip, pb.PUSH, 3)] for tip in touching]
+        forces = player.slots[held] if held else None
         player.place(np.where(np.isfinite(measured), measured, known[: player.dofs]))
+        if held:  # a tip that still touches goes on pressing
+            player.slots[held] = forces
         player.clock[pb.REACHED] = tick[self._at[_T]]
         player.clock[pb.WAITING] = self.settings.wait or not first
         player.clock[pb.PHASE] = tick[self._at[_RUNNING]] != 0 and not player.clock[pb.WAITING]

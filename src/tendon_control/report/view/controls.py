@@ -35,7 +35,7 @@ class Controls:
         self._drag = gui.add_checkbox("Drag target", False)
         self._handle = page.server.scene.add_transform_controls(
             "/target",
-            0.2 * page.scene.size,
+            scale=0.3 * page.scene.size,
             disable_rotations=True,
             depth_test=False,
             visible=False,

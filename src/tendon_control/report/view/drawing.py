@@ -42,7 +42,7 @@ class Drawing:
             if not (drawn or self._add_shapes(f"/link{index}", body.collisions, opacity)):
                 self._bare += np.flatnonzero(robot.tree.links["parent"] == index).tolist()
         self._props = {
-            name: add.add_frame(f"/{name}", False, visible=False) for name in scene.props
+            name: add.add_frame(f"/{name}", show_axes=False, visible=False) for name in scene.props
         }
         for name, shape in scene.props.items():
             self._add_shapes(f"/{name}", [shape], _SEE_THROUGH)
@@ -102,12 +102,12 @@ class Drawing:
         low, high = points.min(axis=0), points.max(axis=0)
         middle, span = (low + high) / 2, max(float(np.linalg.norm(high - low)), size)
         flat = high[2] - low[2] < 0.2 * span  # a robot that lies flat is best seen from above
-        side = np.array([-0.55, -0.1, 1.0] if flat else [0.9, -0.55, 0.45])
+        side = np.array([-0.3, -0.25, 1.0] if flat else [0.9, -0.55, 0.45])
         camera.look_at, camera.position = middle, middle + 1.35 * span * side
         camera.near, camera.fov = 0.01 * size, 0.8
         cell = 10.0 ** np.round(np.log10(size / 8))
         self._server.scene.add_grid(
-            "/floor", 4 * span, 4 * span, cell_size=cell, section_size=5 * cell,
+            "/floor", width=4 * span, height=4 * span, cell_size=cell, section_size=5 * cell,
             cell_color=(240, 240, 240), section_color=(215, 215, 215), shadow_opacity=0,
             position=(0, 0, low[2] - 0.2 * span * flat),
         )  # fmt: skip

@@ -90,7 +90,7 @@ class Page:
             dashed = {"dash": (5, 4)} if color is WANTED else {}
             series.append({"label": label, "stroke": to_hex(color), "width": 1.5, **dashed})
         self._plots[title] = self.server.gui.add_uplot(
-            tuple(np.zeros((len(series), 1))), tuple(series), title=title, height=150,
+            tuple(np.zeros((len(series), 1))), tuple(series), title=title, height=150, padding=(8, 12, 0, 0),
             scales={"x": {"time": False}, "y": {"range": (0, None)}}, order=1e9 + len(self._plots),
             legend={"show": len(lines) <= _MOST_IN_LEGEND, "live": False},
         )  # fmt: skip
