@@ -12,7 +12,7 @@ that slips is held sideways by the spring k. No normal is estimated.
 
 from typing import Any
 
-from tendon_control.algebra import Triple, Vector3, add3, dot3, norm3, rotate3, scale3, store3
+from tendon_control.algebra import Triple, Vector3, add3, clip, dot3, norm3, rotate3, scale3, store3
 from tendon_control.compiled import Floats, kernel
 from tendon_control.compliance.learning import POSITION, along, expected_lag
 
@@ -40,6 +40,9 @@ def regulate(tip: Any, gains: Any, history: Floats, dt: float) -> None:
     rate = tip.caution * min(rate, 1.0 / (_SURFACE_DAMPING * tip.surface))
     if not (tip.limited_for > _LIMITED_TIME and dot3(n, move) > 0.0):
         store3(tip.adapted, add3(tip.adapted, move, rate * dt))
+    # While the gain is still low, a reference that runs on into the surface is cancelled outright.
+    cancelled = clip(2.0 - tip.age / _ANCHOR_TIME, 0.0, 1.0) * dot3(n, tip.reference_step)
+    store3(tip.adapted, add3(tip.adapted, n, -cancelled))
     step = add3(scale3(move, _PROPORTIONAL * tip.caution), tip.filtered, -1.0)
     store3(tip.filtered, add3(tip.filtered, step, dt / (dt + _FILTER_TIME)))
 

@@ -62,6 +62,7 @@ def forget(tip: Any, gains: Any) -> None:
 @kernel
 def start_learning(tip: Any, gains: Any, history: Floats) -> None:
     """Note the state at a touch."""
+    forget(tip, gains)
     lags, x = history.shape[1] // 2, along(tip, history, POSITION, 1)
     tip.lag = _first_lag(tip, gains, lags)
     store3(tip.touch, (along(tip, history, COMMAND, 1) - x, x, along(tip, history, FORCE, 0)))

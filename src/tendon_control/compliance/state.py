@@ -44,6 +44,7 @@ TIP = np.dtype(
         ("position", *VECTOR),  # X
         ("velocity", *VECTOR),
         ("reference", *VECTOR),  # Xd
+        ("reference_step", *VECTOR),  # its change since the last tick
         ("shortfall", *VECTOR),  # of the last command
         ("give", "f8", (3, 3)),  # C [m/N]: how the tip yields with its motors held, by the file
         ("contact", "?"),

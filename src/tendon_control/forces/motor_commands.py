@@ -26,6 +26,7 @@ from tendon_control.robot.model import Records, Robot
 BRACE_TIME, RELAX_TIME = 0.015, 0.3  # [s] in which the internal tension rises, and falls
 _SENSED_SHARE = 0.4  # of a change in it that is fed forward, where sensors will see to the rest
 _URGENCY = 2.5  # times the rate, while a tendon is near a bound
+_LEAST_READY = 0.2
 _STILL = 0.1  # [rad/s]; faster, a sensor's delay would look like an error
 _MOST_CORRECTION = 0.005  # [m]
 
@@ -68,10 +69,12 @@ def new_motor_loop(robot: Robot, period: float) -> MotorLoop:
 @kernel
 def command_group(
     winding: Winding, loop: MotorLoop, group: int, tensions: Floats, touching: bool
-) -> float:
-    """Fill in `planned` and `command` for a group's motors. Returns the scale of its torque.
+) -> tuple[float, float]:
+    """Fill in `planned` and `command` for a group's motors, given the measured tensions (T,) or NaN.
 
-    `tensions` [N] (T,) are the measured ones, or NaN.
+    Returns:
+        The scale of its torque; and the share of that which the internal tension can bear as it
+        is now, so that the force does not rise ahead of it and slacken a tendon.
     """
     row, by_dof, numbers, arms = winding.groups[group], loop.by_dof, loop.numbers, winding.arms
     dofs, own = row[2 : 2 + row[0]], row[2 + row[0] : 2 + row[0] + row[1]]
@@ -86,7 +89,7 @@ def command_group(
         scale = distribute(winding, group, by_dof[HOLDING], by_dof[_WORK])
         for i in own:
             loop.motors[i].planned = loop.motors[i].command = winding.motors[i].pull
-        return scale
+        return scale, 1.0
 
     # Rows: the pulls that only hold, those that also press, and the measured ones.
     pulls, scale = np.empty((3, len(own))), 1.0
@@ -98,7 +101,7 @@ def command_group(
     sensed, urgent = _measure_pulls(winding, loop, own, tensions, pulls[2])
     internal = _internal_parts(winding, dofs, own, pulls)
 
-    rising, dt, fresh = 0.0, numbers[DT], numbers[FRESH] > 0.0
+    rising, ready, dt, fresh = 0.0, 1.0, numbers[DT], numbers[FRESH] > 0.0
     for k, i in enumerate(own):
         rising += internal[1, k] * (internal[1, k] - loop.motors[i].internal)
     smoothing = dt / (dt + (BRACE_TIME if rising > 0.0 else RELAX_TIME))
@@ -131,7 +134,11 @@ def command_group(
             motor.correction += lacking / wound.stiffness + trim * pose_error
             motor.correction = clip(motor.correction, -most, most)
         motor.command = nominal + motor.correction
-    return scale
+        unloading = pulls[0, k] - internal[0, k] - pulls[1, k] + internal[1, k]
+        if sensed and unloading > 1e-6 and abs(internal[1, k]) > 1e-3:
+            spare = pulls[0, k] - internal[0, k] + internal[2, k] - wound.lowest
+            ready = min(ready, max(spare / unloading, _LEAST_READY))
+    return scale, ready
 
 
 @kernel

@@ -1,6 +1,7 @@
 """One run of a scenario: the hardware's side of it, which both runners share."""
 
 import logging
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -20,6 +21,7 @@ from tendon_control.stages.impedance_controller import ImpedanceController
 
 REST_TIME = 0.25  # [s] for which a run goes on after a fault, so that the robot comes to rest
 LONGEST_REST = 2.0  # [s]
+_SETTLE = 0.05  # [s] for the motors to reach their last command
 _log = logging.getLogger(__name__)
 
 
@@ -90,6 +92,7 @@ class Run:
         self.waits_for_reset = scenario.duration is None
         self.interrupted = False
         self._ending_since: float | None = None
+        self._moved_at = -math.inf
 
     def __enter__(self) -> "Run":
         return self
@@ -117,9 +120,11 @@ class Run:
             supervisor.halt()
         if self._ending_since is None:
             self._ending_since = t
+        if not supervisor.at_rest:
+            self._moved_at = t
         waited = t - self._ending_since
-        least = 0.0 if supervisor.fault is None else REST_TIME
-        return waited > LONGEST_REST or (waited > least and supervisor.at_rest)
+        rested = waited > (REST_TIME if supervisor.fault else 0.0) and t > self._moved_at + _SETTLE
+        return rested or waited > LONGEST_REST
 
     def result(self) -> Result:
         """Log the ticks that are still out, and judge the run."""

@@ -161,7 +161,7 @@ def _measure_tips(
         wind(tree, routing, frames, winding)
         joint_stiffness(tree, frames, winding, motor_joints, stiffness)
         cholesky(stiffness, dofs)
-    for tip in tips:
+    for index, tip in enumerate(tips):
         link_jacobian(tree, frames, tip.link, jacobian)
         store3(tip.position, frames.position[tip.link])
         for row in range(3):
@@ -175,7 +175,8 @@ def _measure_tips(
                 tip.give[column, row] = 0.0
                 for dof in range(dofs):
                     tip.give[column, row] += jacobian[column, dof] * turn[dof]
-        if tip.one_axis:
+        # A gripping tip is asked only for what its motors can change, so the whole of C applies.
+        if tip.one_axis and not (at[_GRIPPING] >= 0 and tick[at[_GRIPPING] + index] == 1.0):
             _along_only(tip, jacobian, winding)
 
 
@@ -207,6 +208,7 @@ def _read_tip(tick: Floats, at: Ints, index: int, tip: Any, motors: Records, dt:
         tip.force[i] = tick[at[_FORCE] + first + i]
         tip.shortfall[i] = tick[at[_SHORTFALL] + first + i]
         if math.isfinite(tick[at[_X_REF] + first + i]):
+            tip.reference_step[i] = tick[at[_X_REF] + first + i] - tip.reference[i]
             tip.reference[i] = tick[at[_X_REF] + first + i]
     tip.contact, limited = tick[at[_CONTACT] + index] == 1.0, False
     for motor in range(motors.shape[1]):

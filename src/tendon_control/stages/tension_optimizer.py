@@ -4,6 +4,7 @@ import logging
 
 import numpy as np
 
+from tendon_control.algebra import norm3
 from tendon_control.compiled import Floats, Ints, kernel
 from tendon_control.files.settings import Settings, setting
 from tendon_control.forces import motor_commands as mc
@@ -118,6 +119,13 @@ def _optimize(
     numbers[mc.FRESH] = 1.0 if np.isnan(passed) or tick[at[_RUNNING] + 2] > 0.0 else 0.0
     numbers[mc.DT] = min(passed, 5.0 * numbers[mc.PERIOD]) if passed > 0.0 else 0.0
     numbers[mc.LINK_DELAY] = tick[at[_LINK_DELAY]]
+    by_dof[mc.CONTACT], placed = 0.0, False
+    for tip in range(len(tips)):  # where the joints are, since a contact bends them off command
+        force = tick[at[_FORCE_REF] + 3 * tip : at[_FORCE_REF] + 3 * tip + 3]
+        if norm3(force) > 0.0:
+            placed = placed or update_frames(tree, frames, tick[at[_Q] : at[_Q] + dofs])
+            add_tip_torque(tree, frames, tips[tip, 0], force, by_dof[mc.CONTACT])
+        tick[at[_FORCE_SCALE] + tip] = 1.0
     wanted = tick[at[_Q_CMD] : at[_Q_CMD] + dofs]
     pose = wanted.copy()
     for row in winding.groups:  # an effort acts where the joints are, not where they should be
@@ -128,13 +136,9 @@ def _optimize(
     wind(tree, routing, frames, winding)
     holding_torque(tree, frames, gravity, by_dof[mc.HOLDING])
     for dof in range(dofs):
-        by_dof[mc.CONTACT, dof], by_dof[mc.VELOCITY, dof] = 0.0, tick[at[_DQ_CMD] + dof]
+        by_dof[mc.VELOCITY, dof] = tick[at[_DQ_CMD] + dof]
         by_dof[mc.ERROR, dof] = wanted[dof] - tick[at[_Q] + dof]
         by_dof[mc.TORQUE, dof] = tick[at[_TORQUE_CMD] + dof] if at[_TORQUE_CMD] >= 0 else np.nan
-    for tip in range(len(tips)):
-        force = tick[at[_FORCE_REF] + 3 * tip : at[_FORCE_REF] + 3 * tip + 3]
-        add_tip_torque(tree, frames, tips[tip, 0], force, by_dof[mc.CONTACT])
-        tick[at[_FORCE_SCALE] + tip] = 1.0
     for i, motor in enumerate(loop.motors):
         motor.position, motor.applied = tick[at[_MOTOR] + i], tick[at[_APPLIED] + i]
         motor.limited, motor.command = tick[at[_LIMITED] + i] > 0.0, np.nan
@@ -143,11 +147,11 @@ def _optimize(
         touching = False
         for tip in range(len(tips)):
             touching |= tips[tip, 1 + group] == 1 and tick[at[_CONTACT] + tip] == 1.0
-        scale = command_group(winding, loop, group, tensions, touching)
+        scale, ready = command_group(winding, loop, group, tensions, touching)
         least = min(least, scale)
         for tip in range(len(tips)):
             if tips[tip, 1 + group] == 1:
-                tick[at[_FORCE_SCALE] + tip] = min(tick[at[_FORCE_SCALE] + tip], scale)
+                tick[at[_FORCE_SCALE] + tip] = min(tick[at[_FORCE_SCALE] + tip], scale * ready)
     for i, motor in enumerate(loop.motors):
         tick[at[_MOTOR_CMD] + i] = motor.command
     for i, tendon in enumerate(winding.tendons):

@@ -1,0 +1,43 @@
+"""Run a scenario on the plain runner, and act on it at set times."""
+
+import numpy as np
+
+from tendon_control.scenario.load import load_scenario
+from tendon_control.scenario.plain import open_stages, run_plain
+from tendon_control.scenario.run import Run
+
+
+def run_with(scenario, overrides=None, actions=None, *, waits_for_reset=False, alter=None):
+    """`actions` maps a time to f(run, stages by section). `alter(run, stages)` gives the stages."""
+    due, rows = sorted((actions or {}).items()), []
+    with Run(load_scenario(scenario, overrides)) as run, open_stages(run) as stages:
+        run.waits_for_reset = waits_for_reset
+        run.observers.append(rows.append)
+
+        def between_ticks():
+            while due and run.supervisor.t >= due[0][0]:
+                due.pop(0)[1](run, {stage.section: stage for stage in stages})
+
+        run_plain(run, alter(run, stages) if alter else stages, between_ticks)
+        return run.result(), dict(zip(run.columns, np.array(rows).T, strict=True))
+
+
+def vectors(log, pattern):
+    """The columns of a pattern such as "tip/f{}_ref", shape (ticks, 3)."""
+    return np.column_stack([log[pattern.format(axis)] for axis in "xyz"])
+
+
+def columns(log, suffix):
+    return np.column_stack([values for name, values in log.items() if name.endswith(suffix)])
+
+
+def force(log):
+    return np.linalg.norm(vectors(log, "tip/f{}"), axis=1)
+
+
+def force_error(log):
+    return np.linalg.norm(vectors(log, "tip/f{}") - vectors(log, "tip/f{}_ref"), axis=1)
+
+
+def fault_names(result):
+    return [fault["name"] for fault in result.faults]
