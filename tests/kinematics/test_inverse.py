@@ -51,6 +51,19 @@ def test_short_coupled_sliding_and_branching_chains(name, width, tmp_path):
     check(robot, robot.tips, targets, InverseKinematics(robot).solve_batch(targets))
 
 
+def test_a_closed_loop():
+    robot = load_robot("five_bar")
+    points = sample_workspace(robot, count=400)[:, 0]
+    found, oracle = InverseKinematics(robot).solve_batch(points), Oracle(robot)
+    check(robot, ["tip"], points[:, None], found, 0.97)
+    for positions in found.positions:
+        ends = [
+            oracle.move_to(positions).pose(link).act(np.array([0.3, 0, 0]))
+            for link in ("link2", "link4")
+        ]
+        assert ends[0] == pytest.approx(ends[1], abs=1e-9)
+
+
 def test_two_hands_that_share_a_torso():
     robot = load_robot(ROBOTS / "talos_data/robots/talos_reduced.urdf")
     tips = ["arm_left_7_link", "arm_right_7_link"]

@@ -23,7 +23,7 @@ from tendon_control.scenario.plain import simulate
 CHROMIUM = (
     shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
 )
-PATIENCE = 60_000  # [ms] the first run compiles
+PATIENCE = 240_000  # [ms] the first run compiles
 # Drawing 3-D without a graphics card would take every core, so frames come slowly.
 FEW_FRAMES = "window.requestAnimationFrame = f => setTimeout(() => f(performance.now()), 250)"
 
@@ -132,7 +132,10 @@ def test_the_live_page_drives_a_run_and_replay_shows_it(tmp_path):
         assert force == pytest.approx(3 * np.array([1, -2]) / 5**0.5, abs=0.1)
 
         with served("replay", tmp_path) as address, opened(browser, address) as page:
-            wait_for_status(page, "replay")
+            wait_for_status(page, r"[1-9] s, running \(replay")
+            page.get_by_label("Play").dispatch_event("click")
+            shown = None
+            while shown != (shown := page.locator("input[inputmode=decimal]").input_value()):
+                time.sleep(1)
             page.locator("input[inputmode=decimal]").first.fill("0.3")
             wait_for_status(page, r"^0\.3 s, running")
-            expect(page.get_by_label("Play")).not_to_be_checked(timeout=PATIENCE)

@@ -53,6 +53,20 @@ def test_a_joint_that_starts_outside_its_limit_comes_back(reference):
     assert joint[-1] >= -1e-9 and np.abs(np.diff([-0.05, *joint])).max() <= 0.6 * 0.002 * 1.000001
 
 
+def test_a_first_pose_beyond_a_joint_stop_is_reached_the_other_way_round(caplog):
+    behind = {"x": "1.2 + 0.1*sin(t)", "y": -1.2, "z": 1, "joint6": 0, "joint7": 0}
+    direct = Loop("arm", behind, generator={"detour": False}).run(20)
+    assert np.abs(direct[channels.TIP_SHORTFALL][-1]).max() > 0.1
+    caplog.clear()
+    loop = Loop("arm", behind)
+    log = loop.run(25)
+    assert ["block the direct way" in record.message for record in caplog.records] == [True]
+    assert np.abs(log[channels.TIP_SHORTFALL]).max() < 1e-6
+    assert np.ptp(log["tip/x_ref"][-3200:]) == pytest.approx(0.2, abs=1e-3)
+    accelerations = np.diff(log[channels.JOINT_POSITION_CMD], 2, axis=0) / 0.002**2
+    assert (np.abs(accelerations) <= 1.001 * loop.robot.limits.acceleration).all()
+
+
 def test_the_papers_pseudoinverse_draws_the_circle():
     circle = {"x": "1 + 0.5*cos(t)", "y": "1 + 0.5*sin(t)", "z": 1, "joint6": 0, "joint7": 0}
     log = Loop("arm", circle, ik={"method": "pseudoinverse"}).run(9)

@@ -11,7 +11,6 @@ from tendon_control.kinematics.ik_step import descend, measure, set_targets, tak
 from tendon_control.robot.model import Tree
 
 _ITERATIONS = 60
-_WALK = 16  # steps to a new start, so that loops stay assembled the same way
 
 
 @kernel
@@ -56,7 +55,7 @@ def search_tree(
         for attempt in range(restarts + 2):
             last = attempt > restarts
             start = result if attempt == 0 else best if last else samples[attempt % len(samples)]
-            _walk(tree, frames, problem, positions, start, attempt == 0)
+            _move_to(tree, frames, problem, positions, start, attempt == 0)
             if last:
                 descend(tree, frames, problem, positions, 1.0, 3 * _ITERATIONS)
             else:
@@ -78,16 +77,15 @@ def search_tree(
 
 
 @lean_kernel
-def _walk(
+def _move_to(
     tree: Tree, frames: Frames, problem: Problem, positions: Floats, goal: Floats, every: bool
 ) -> None:
     """Take the active groups' joints, or `every` joint, to `goal`, within their bounds."""
-    for left in range(_WALK if len(tree.loops) > 0 else 1, 0, -1):
-        for i in range(len(positions)):
-            dof = problem.dofs[i]
-            if every or (dof.group >= 0 and problem.groups[dof.group].active):
-                dof.step = (clip(goal[i], dof.low, dof.high) - positions[i]) / left
-        take_steps(tree, frames, problem, positions)
+    for i in range(len(positions)):
+        dof = problem.dofs[i]
+        if every or (dof.group >= 0 and problem.groups[dof.group].active):
+            dof.step = clip(goal[i], dof.low, dof.high) - positions[i]
+    take_steps(tree, frames, problem, positions)
     measure(frames, problem)
 
 

@@ -3,7 +3,7 @@
 import math
 
 from tendon_control.algebra import Triple, add3, cholesky, cholesky_solve, clip, norm3, scale3
-from tendon_control.compiled import Floats, kernel, lean_kernel
+from tendon_control.compiled import Floats, lean_kernel
 from tendon_control.kinematics.forward import update_frames
 from tendon_control.kinematics.frames import Frames, joint_motion
 from tendon_control.kinematics.ik_problem import Problem
@@ -193,24 +193,13 @@ def take_steps(tree: Tree, frames: Frames, problem: Problem, positions: Floats) 
         if dof.step != 0.0:
             moved = True
             positions[i] = clip(positions[i] + dof.step, dof.low, dof.high)
-    if moved and len(tree.loops) > 0:
-        _close_loops_on_the_way(tree, frames, positions)
-    elif moved:
-        update_frames(tree, frames, positions)
+    for share in (0.25, 0.25, 0.0):
+        if not moved or update_frames(tree, frames, positions):
+            break
+        for i in range(len(dofs)):  # `frames` has stayed where it was
+            positions[i] = frames.q[i] + share * (positions[i] - frames.q[i])
     for dof in dofs:
         dof.step = 0.0
-
-
-@kernel
-def _close_loops_on_the_way(tree: Tree, frames: Frames, positions: Floats) -> None:
-    before = frames.q.copy()
-    for share in (0.25, 0.25, 0.0, 0.0):
-        if update_frames(tree, frames, positions):
-            break
-        for i in range(len(before)):
-            frames.q[i] = before[i]
-        for i in range(len(positions)):
-            positions[i] = before[i] + share * (positions[i] - before[i])
 
 
 @lean_kernel

@@ -10,8 +10,6 @@ from tendon_control.kinematics.frames import Frames
 from tendon_control.kinematics.ik_inputs import joint_ranges, tip_links
 from tendon_control.robot.model import Robot, Tree
 
-_WALK = 12  # steps from home to a sample, so that loops stay assembled the same way
-
 
 def sample_workspace(
     robot: Robot, tips: str | Sequence[str] | None = None, count: int = 100_000
@@ -31,17 +29,11 @@ def sample_workspace(
 @kernel
 def _place_tips(tree: Tree, frames: Frames, links: Ints, samples: Floats) -> Floats:
     points = np.full((len(samples), len(links), 3), np.nan)
-    home, positions = frames.q.copy(), np.empty(samples.shape[1])
-    steps = _WALK if len(tree.loops) > 0 else 1
+    home = frames.q.copy()
     for n in range(len(samples)):
         for joint in range(len(home)):
             frames.q[joint] = home[joint]
-        for step in range(1, steps + 1):
-            for i in range(len(positions)):
-                positions[i] = home[i] + (samples[n, i] - home[i]) * step / steps
-            if not update_frames(tree, frames, positions):
-                break
-        else:
+        if update_frames(tree, frames, samples[n]):
             for tip in range(len(links)):
                 for axis in range(3):
                     points[n, tip, axis] = frames.position[links[tip], axis]

@@ -5,7 +5,16 @@ from dataclasses import dataclass, field
 from tendon_control.report.overview import Overview
 from tendon_control.report.run import Run
 
-_UNITS = {"mass_estimate": "kg", "stiffness_estimate": "N/m", "compliance_estimate": "m/N"}
+_UNITS = {
+    "mass_estimate": "kg",
+    "stiffness_estimate": "N/m",
+    "lag_estimate": "s",
+    "damping_estimate": "N m s/rad",
+    "friction_estimate": "N m",
+    "holding_estimate": "N m",
+    "load_estimate": "N",
+    "grip_estimate": "N",
+}
 
 
 @dataclass(frozen=True)

@@ -165,6 +165,8 @@ def _solve(
         wanted = tick[at[_Q_REF] + i]
         idle = nominal.positions[i] if paused else math.nan
         nominal.joints[i].pin = wanted if math.isfinite(wanted) else idle
+        if math.isfinite(wanted):  # once it is free again, it keeps near where it was put
+            nominal.joints[i].posture = wanted
     damping, posture_rate = numbers[_DAMPING], numbers[_POSTURE_RATE]
     follow_targets(tree, nominal_frames, problem, nominal, dt, damping, posture_rate)
     news = _time_shortfalls(problem, numbers, 0.0 if paused else dt)

@@ -16,6 +16,8 @@ from tendon_control.files.settings import Settings, setting
 from tendon_control.kinematics.forward import update_frames
 from tendon_control.kinematics.frames import Frames, link_jacobian, new_frames
 from tendon_control.reference import playback as pb
+from tendon_control.reference.curves import Curves
+from tendon_control.reference.detour import find_detour
 from tendon_control.reference.headings import (
     ANGLES,
     FORCE,
@@ -58,6 +60,9 @@ class GeneratorSettings(Settings):
         0.5, "", "Speed towards a distant reference, as a share of the limit.", gt=0, le=1
     )
     wait: bool = setting(False, "", "Hold the reference at t = 0 until the approach is over.")
+    detour: bool = setting(
+        True, "", "If joint limits block the direct approach, go round by moving the joints."
+    )
     pause_time: float = setting(0.4, "s", "To slow down on `stop`, and speed up on `start`.", gt=0)
 
 
@@ -111,6 +116,7 @@ class TrajectoryGenerator(Stage):
         self._targets = LiveTargets(self._player)
         self._early: dict[Any, Callable[[], None]] = {}  # targets from before the first tick
         self._start: dict[str, float] = {}
+        self._on_detour = False
         self._at = np.array([setup.layout[group].start for group in self.reads + self.writes])
         moved_by = self._player.moved_by
         self._tips = np.column_stack([robot.tip_links, moved_by]).astype(np.int64)
@@ -147,6 +153,8 @@ class TrajectoryGenerator(Stage):
             self._start = player.values()
             self._targets.warm_up()
             self._follow(self._reference)
+            if self.settings.detour and not self._early:
+                self._plan_detour()
             for target in self._early.values():
                 try:
                     target()
@@ -160,6 +168,8 @@ class TrajectoryGenerator(Stage):
         if (news := self._watcher.poll()) is not None:
             self._take_up(news)
         player, tree = self._player, self.setup.robot.tree
+        if self._on_detour and not player.clock[pb.WAITING]:
+            self._follow(self._reference)
         if _generate(tick, self._at, player.state, self._tips, tree, self._frames, self._jacobian):
             player.tell_notices()
 
@@ -194,6 +204,7 @@ class TrajectoryGenerator(Stage):
     def _give(self, kind: Any, target: Callable[[], None]) -> None:
         if self._start:
             target()
+            self._on_detour = False
         else:
             self._early[kind] = target
 
@@ -211,7 +222,22 @@ class TrajectoryGenerator(Stage):
         limits = channel_limits(self.setup.robot, self.settings)
         self._player.follow(reference.plan(self._start, limits), self._start)
         self._targets.forget()
-        self._reference = reference
+        self._reference, self._on_detour = reference, False
+
+    def _plan_detour(self) -> None:
+        robot, settings, player = self.setup.robot, self.settings, self._player
+        curves = self._reference.plan(self._start, channel_limits(robot, settings))
+        share = settings.approach
+        speeds = share * settings.velocity, share * settings.angular_velocity
+        if goal := find_detour(robot, curves, self._start, speeds):
+            logger.warning(
+                "Joint limits block the direct way to the reference, so it waits while the joints "
+                "go to: %s.",
+                ", ".join(f"{name} {position:.2f}" for name, position in goal.items()),
+            )
+            player.follow(Curves({}), self._start)
+            self._targets.joints(list(goal), list(goal.values()))
+            player.clock[pb.WAITING], player.clock[pb.PHASE], self._on_detour = 1.0, 0.0, True
 
     def _take_up(self, news: Reference | str) -> None:
         """Follow a saved edit. One that lacks a channel is taken to be half written."""

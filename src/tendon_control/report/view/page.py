@@ -90,9 +90,9 @@ class Page:
             dashed = {"dash": (5, 4)} if color is WANTED else {}
             series.append({"label": label, "stroke": to_hex(color), "width": 1.5, **dashed})
         self._plots[title] = self.server.gui.add_uplot(
-            tuple(np.zeros((len(series), 1))), tuple(series), title=title, height=150, padding=(8, 12, 0, 0),
+            tuple(np.zeros((len(series), 1))), tuple(series), title=title, height=150,
             scales={"x": {"time": False}, "y": {"range": (0, None)}}, order=1e9 + len(self._plots),
-            legend={"show": len(lines) <= _MOST_IN_LEGEND, "live": False},
+            legend={"show": len(lines) <= _MOST_IN_LEGEND, "live": False}, padding=(8, 12, 0, 0),
         )  # fmt: skip
 
 
