@@ -6,14 +6,14 @@ The excitation is the body's mass times its mean squared acceleration, and at le
 With G from `natural_gain`, this k makes estimates and errors swing at no more than omega, on any
 robot and in any motion. Friction is treated alike, and is kept from going negative.
 
-Velocity noise enters both factors of w, and pushes I upwards by at most k Lambda e' I0 e times I0
-each second, e being v - v_r. Leakage in proportion to that holds the drift to a fixed multiple of
-I0, and fades as the errors do.
+Velocity noise e enters both factors of w, and pushes I upwards by at most k Lambda e' I0 e times
+I0 each second. Leakage in proportion to that holds the drift to a fixed multiple of I0, and costs
+a quiet robot nothing. What of v - v_r is quicker than gamma is taken for noise.
 """
 
 from tendon_control.algebra import dot3
 from tendon_control.compiled import lean_kernel
-from tendon_control.dynamics.spatial import add6, dot6, inertia_times, load6
+from tendon_control.dynamics.spatial import add6, dot6, inertia_times, load6, store6
 from tendon_control.dynamics.state import COULOMB, STATIC, VISCOUS, Law
 
 INERTIAL_SHARE, VISCOUS_SHARE, DRY_SHARE = 0.5, 0.15, 0.35  # of omega^2
@@ -34,8 +34,10 @@ def adapt(law: Law, dt: float) -> None:
         excitation += dot3(v_r[0], v_r[0]) * dot6(v_r, inertia_times(body.nominal, v_r))
         excitation = max(excitation, body.nominal[9] * gains.usual_acceleration**2)
         k = INERTIAL_SHARE * gains.adaptation**2 / excitation
+        noise = add6(error, load6(body.steady), -1.0)
+        store6(body.steady, add6(load6(body.steady), noise, min(gains.feedback * dt, 0.5)))
         noisy = (
-            gains.drift * k * gains.convergence * dot6(error, inertia_times(body.nominal, error))
+            gains.drift * k * gains.convergence * dot6(noise, inertia_times(body.nominal, noise))
         )
         leak = gains.leakage + min(noisy, _FASTEST_LEAK * gains.feedback)
         for row in range(10):

@@ -12,7 +12,8 @@ from tendon_control.kinematics.inertia import mass_matrix
 from tendon_control.kinematics.loop_checks import LoopWatch
 from tendon_control.robot.model import Robot
 
-_PHASE = 0.2  # [rad] that the loop's lag costs at gamma
+_PHASE = 0.3  # [rad] that the loop's lag costs at gamma
+_UNKNOWN_LAG = 0.00075  # [s] allowed for besides, which matters at high rates
 _CONVERGENCE, _ADAPTATION = 0.25, 1.2  # of gamma
 _POSES = 16
 
@@ -33,7 +34,7 @@ def choose_gains(
         InputError: If they would be unstable, even on a robot that is just as its file says.
     """
     delay = link_delay + (period if settings.delay is None else settings.delay)
-    usual = _PHASE / (period / 2 + delay + lag)
+    usual = _PHASE / (period / 2 + delay + lag + _UNKNOWN_LAG)
     feedback = settings.feedback or usual
     convergence = settings.convergence or _CONVERGENCE * feedback
     adaptation = settings.adaptation or _ADAPTATION * feedback
@@ -63,12 +64,10 @@ def phase_margin(
     s = 1j * np.geomspace(1e-3 * min(feedback, 1 / period), np.pi / period, 4000)
     summed = period / np.expm1(s * period)
     law = convergence + (feedback + adaptation**2 * summed) * (1 + convergence / s)
-    loop = law * summed / (1 + s * lag)
-    if abs(loop[-1]) >= 1.0:
-        return -np.pi
-    crossing = np.flatnonzero(abs(loop) >= 1.0)[-1]
-    phase = np.angle(loop[-1]) % -(2 * np.pi) + np.unwrap(np.angle(loop[::-1] / loop[-1]))[::-1]
-    return float(np.pi + phase[crossing] - s[crossing].imag * delay)
+    motor = 1 / (1 + s * lag)
+    at = np.flatnonzero(abs(law * summed * motor) >= 1.0)[-1]  # where |L| falls through 1
+    phase = np.angle(1j * law[at]) - np.pi / 2 + np.angle(motor[at])
+    return float(np.pi / 2 + phase - s[at].imag * (period / 2 + delay))
 
 
 def friction_inertias(robot: Robot, law: Law) -> Floats:

@@ -21,7 +21,7 @@ from tendon_control.files.paths import resolve
 from tendon_control.robot.model import Robot, Tree
 
 _DONE, _NO_NUMBER, _LOCKED = range(3)
-_DRIFT = 0.5  # noise can add at most about I0 / this to an estimate
+_DRIFT = 0.15  # noise can add at most about I0 / this to an estimate
 _USUAL_GRAVITIES, _LEAST_ACCELERATION = 1.2, 3.0  # [m/s^2]
 
 

@@ -17,7 +17,7 @@ class DynamicsSettings(Settings):
     feedback: float | None = setting(
         None,
         "1/s",
-        "Velocity gain, gamma. Default: 0.2 / (period / 2 + delay + lag).",
+        "Velocity gain, gamma. Default: 0.3 / (period / 2 + delay + motor lag + 0.75 ms).",
         gt=0,
         le=1e6,
     )

@@ -23,7 +23,7 @@ GAINS = np.dtype(
         ("convergence", "f8"),  # [1/s] Lambda
         ("adaptation", "f8"),  # [rad/s] omega
         ("leakage", "f8"),  # [1/s]
-        ("drift", "f8"),  # the leakage that errors add, relative to what noise could drive
+        ("drift", "f8"),  # the leakage that noise adds, relative to the drift that it could cause
         ("usual_acceleration", "f8"),  # [m/s^2] up to which the adaptation's gain is constant
         ("gravity", "f8", (3,)),  # [m/s^2]
     ],
@@ -47,6 +47,7 @@ BODY = np.dtype(
         ("acceleration", "f8", (6,)),  # a_r
         ("force", "f8", (6,)),
         ("weight", "f8", (6,)),  # the part of `force` that would hold it still
+        ("steady", "f8", (6,)),  # v - v_r, smoothed
         ("gradient", "f8", (10,)),  # w
     ],
     align=True,

@@ -25,22 +25,27 @@ class SafeActions:
         self._joints = np.array([actuator.joint for actuator in robot.actuators])
         self._efforts = np.array([actuator.effort_driven for actuator in robot.actuators])
         self._speeds = np.array([actuator.speed for actuator in robot.actuators])
-        self._rate = min(_DAMPING_RATE, 0.1 / period)
+        self._rate = self._gentle_rate = min(_DAMPING_RATE, 0.1 / period)
+        self._velocities = sensing.state[layout[channels.JOINT_VELOCITY]]
         self._learnt = np.full(len(robot.dofs), np.nan)
         self.start(Fault.STALE_TICK, 0)
 
     def note_load(self, tick: Floats) -> None:
-        """Keep what the dynamics controller has learnt of the weight, which includes any payload."""
+        """Keep the weight that the dynamics controller has learnt, and the gain that it ran on."""
         if channels.HOLDING_ESTIMATE in self._layout:
             self._learnt[:] = tick[self._layout[channels.HOLDING_ESTIMATE]]
+            feedback = tick[self._layout[channels.FEEDBACK].start]
+            self._rate = feedback if feedback > 0.0 else self._rate
 
     def start(self, fault: Fault, subject: int) -> None:
         """Begin the fault's action, from where the robot is."""
         self._action, self._subject, self._travel = RESPONSES[fault].action, subject, 0.0
         self._rest = self._sensing.positions.copy()
         self._inertia = mass_matrix(self._sensing.pose) if self._efforts.any() else np.empty(0)
-        if fault is Fault.RUNAWAY:  # the estimates may be its cause
-            self._learnt[:] = np.nan
+        if fault is Fault.RUNAWAY:  # the estimates or the gain may be its cause
+            self._learnt[:], self._rate = np.nan, min(self._gentle_rate, self._rate / 2)
+        coasts = self._action is Action.HOLD and fault not in (Fault.RUNAWAY, Fault.SENSOR_LOST)
+        self._coast = np.nan_to_num(self._velocities) * coasts
         self._load = np.nan_to_num(self._learnt - self._sensing.pose.holding_torque())
 
     def warm_up(self) -> None:
@@ -59,13 +64,18 @@ class SafeActions:
             wanted = applied + self._releasing()
         if self._efforts.any():
             wanted[self._efforts] = self.bearing()[self._efforts]
+            self._rest += self._period * self._coast
+            self._coast *= 1.0 - self._period * self._gentle_rate
         return wanted
 
     def bearing(self) -> Floats:
-        """Return the efforts (A,) for holding + M (-rate v - rate^2 / 4 (q - rest))."""
+        """Return the efforts (A,) for holding + M (-rate v - rate^2 / 4 (q - rest)).
+
+        `rest` sets off at the robot's own speed and slows down, so that braking is no jolt.
+        """
         sensing, rate = self._sensing, self._rate
-        velocities = sensing.state[self._layout[channels.JOINT_VELOCITY]]
-        pull = rate * velocities + rate**2 / 4 * (sensing.positions - self._rest)
+        pull = rate * (self._velocities - self._coast) + self._gentle_rate * self._coast
+        pull += rate**2 / 4 * (sensing.positions - self._rest)
         torque = sensing.pose.holding_torque() + self._load - self._inertia @ pull
         if self._robot.tendons.names:
             self._solver.solve(sensing.pose, torque)

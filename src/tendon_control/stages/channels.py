@@ -102,6 +102,7 @@ JOINT_REFERENCE = (JOINT_POSITION_CMD, JOINT_VELOCITY_CMD, JOINT_ACCELERATION_CM
 # From the dynamics controller [N m or N].
 JOINT_TORQUE_CMD = Group("dof", ("torque_cmd",))
 HOLDING_ESTIMATE = Group("dof", ("holding_estimate",))  # would bear the robot and its load at rest
+FEEDBACK = Group("once", ("feedback",))  # [1/s] the law's velocity gain
 
 # From the tension optimizer. `command` is a position [m] or a pull [N], for motors with tendons;
 # the hardware takes a joint motor's from `position_cmd` or `torque_cmd`.

@@ -38,12 +38,12 @@ _READS = (
 )
 _WRITES = (
     *(channels.JOINT_TORQUE_CMD, channels.HOLDING_ESTIMATE, _ESTIMATES, _GUIDES, _ADAPTING),
-    channels.STOP_REQUEST,
+    *(channels.FEEDBACK, channels.STOP_REQUEST),
 )
 # Where each of those groups starts in a tick.
 _T, _RUNNING, _Q, _DQ, _FORCE, _CONTACT, _SCALE, _FORCE_REF, _LIMITED = range(9)
 _Q_CMD, _DQ_CMD, _DDQ_CMD, _LINK_DELAY, _TENSION = range(9, 14)
-_TORQUE, _HOLDING, _ESTIMATE, _GUIDE, _LEARNS, _STOP = range(14, 20)
+_TORQUE, _HOLDING, _ESTIMATE, _GUIDE, _LEARNS, _FEEDBACK, _STOP = range(14, 21)
 # The entries of the stage's own numbers.
 _PERIOD, _ADAPTS, _INFORMED, _LAST_T, _PAUSED_UNTIL = range(5)
 _PAUSE = 3.0  # [1 / gamma] in which the errors that a limit or a touch left have died down
@@ -143,7 +143,7 @@ def _answer(
     learns = numbers[_ADAPTS] > 0.0 and t > numbers[_PAUSED_UNTIL]
     if learns:
         adapt(law, dt)
-    tick[at[_LEARNS]] = 1.0 if learns else 0.0
+    tick[at[_LEARNS]], tick[at[_FEEDBACK]] = 1.0 if learns else 0.0, feedback
     trusted = sound and numbers[_ADAPTS] + numbers[_INFORMED] > 0.0
     for dof in range(len(driven)):
         tick[at[_TORQUE] + dof] = motion[st.TORQUE, dof]
