@@ -1,3 +1,37 @@
-"""Control of tendon-driven fingers and hands, and of stepper arms."""
+"""Control of tendon-driven fingers and hands, and of stepper arms.
+
+The names in `__all__` are the public API, and keep working in later releases. The modules behind
+them may move. Each is imported on first use, so that `tendonctl --help` stays quick.
+"""
+
+import importlib
+from typing import Any
 
 __version__ = "0.1.0"
+
+_HOMES = {
+    "errors": ("InputError", "RunError", "TendonControlError"),
+    "robot.load": ("load_robot",),
+    "robot.model": ("Robot",),
+    "kinematics.forward": ("Kinematics",),
+    "kinematics.inverse": ("IkSolution", "InverseKinematics"),
+    "kinematics.tracker": ("IkTracker",),
+    "kinematics.workspace": ("sample_workspace",),
+    "forces.tensions": ("TensionSolver",),
+    "hardware.interface": ("Hardware", "Reading"),
+    "scenario.load": ("Scenario", "load_scenario"),
+    "scenario.run": ("Result", "Run"),
+    "scenario.plain": ("open_stages", "run_plain", "simulate"),
+}
+_MODULE_OF = {name: module for module, names in _HOMES.items() for name in names}
+__all__ = sorted(_MODULE_OF)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULE_OF:
+        raise AttributeError(f"module '{__name__}' has no attribute '{name}'")
+    return getattr(importlib.import_module(f"{__name__}.{_MODULE_OF[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]
