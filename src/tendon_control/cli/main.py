@@ -14,6 +14,7 @@ from tendon_control.errors import TendonControlError
 COMMANDS = {
     "list": "List the shipped robots and scenarios.",
     "run": "Run a scenario, in simulation or on hardware.",
+    "node": "Run one ROS node of a scenario.",
     "check": "Validate a robot and say what it can do.",
     "init": "Write a robot file and a scenario for a URDF.",
     "ik": "Solve inverse kinematics for a table of targets.",

@@ -4,7 +4,7 @@ import argparse
 import contextlib
 import signal
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import cast
 
@@ -15,10 +15,14 @@ from tendon_control.errors import InputError
 from tendon_control.report.folder import LOG
 from tendon_control.report.recording import record
 from tendon_control.report.viewer import Targets
+from tendon_control.ros import require_ros
 from tendon_control.scenario.load import HARDWARE, Scenario, load_scenario, parse_overrides
 from tendon_control.scenario.metrics import METRICS
 from tendon_control.scenario.plain import open_stages, run_plain
 from tendon_control.scenario.run import Result, Run
+
+# A run, a way to get what takes the page's targets, and the call that ticks until the end.
+_Runner = tuple[Run, Callable[[], Targets], Callable[[], None]]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -36,30 +40,38 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--port", help="the serial port (default: found by itself)")
     add("--view", action="store_true", help="show the run in the browser, with controls")
     add_port_argument(parser)
-    add("--yes", action="store_true", help="start a real robot without asking")
+    start = parser.add_mutually_exclusive_group()
+    start.add_argument("--yes", action="store_true", help="start a real robot without asking")
+    start.add_argument("--wait", action="store_true", help="move nothing until the start service")
+    add("--namespace", default="", metavar="NAME", help="of every node, topic and service")
+    add("--without", action="append", default=[], metavar="NODE", help="you start this node")
+    add("--ros-args", nargs=argparse.REMAINDER, default=[], help="remappings and parameters")
+
+
+def load(arguments: argparse.Namespace) -> Scenario:
+    """Return the scenario that the arguments describe."""
+    if arguments.port and arguments.hardware != "serial":
+        raise InputError("--port is for a real board. Add --hardware serial, or leave it out.")
+    overrides = parse_overrides(arguments.set)
+    return load_scenario(
+        arguments.scenario, overrides, speed=arguments.speed, hardware=arguments.hardware
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:
     """Run the scenario. Returns 0 if it passed, and 1 after a fault, a miss or Ctrl-C."""
-    if arguments.port and arguments.hardware != "serial":
-        raise InputError("--port is for a real board. Add --hardware serial, or leave it out.")
-    overrides = parse_overrides(arguments.set)
-    scenario = load_scenario(
-        arguments.scenario, overrides, speed=arguments.speed, hardware=arguments.hardware
-    )
+    scenario = load(arguments)
+    runner = _plain_runner if arguments.no_ros else _ros_runner
     with contextlib.ExitStack() as page:  # it outlasts the run
         with (
-            Run(scenario, arguments.realtime, arguments.port) as started,
-            _confirmed(scenario, arguments.yes),
-            open_stages(started) as stages,
+            runner(scenario, arguments) as (started, targets, drive),
             record(started, arguments.out) as recording,
         ):
             viewer = None
             if arguments.view:
-                targets = cast(Targets, stages[0])
-                viewer = page.enter_context(viewing(started, targets, arguments.view_port))
+                viewer = page.enter_context(viewing(started, targets(), arguments.view_port))
             with progress_of(started), ending_on_signals(started):
-                run_plain(started, stages)
+                drive()
         status = print_result(recording.result, recording.report)
         if viewer and is_attended() and not started.interrupted:
             print("The page now replays the run. Ctrl-C ends it.", file=sys.stderr)
@@ -68,10 +80,40 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 @contextlib.contextmanager
-def _confirmed(scenario: Scenario, unasked: bool) -> Iterator[None]:
-    if scenario.hardware == "serial" and not unasked:
+def _plain_runner(scenario: Scenario, arguments: argparse.Namespace) -> Iterator[_Runner]:
+    for option in ("wait", "namespace", "without", "ros_args"):
+        if getattr(arguments, option):
+            raise InputError(f"--{option.replace('_', '-')} needs ROS. Leave out --no-ros.")
+    if scenario.settings.ros2_control.serve:
+        raise InputError(f"{scenario.path}: ros2_control.serve needs ROS. Leave out --no-ros.")
+    with Run(scenario, arguments.realtime, arguments.port) as started:
+        _confirm(scenario, arguments)
+        with open_stages(started) as stages:
+            yield started, lambda: cast(Targets, stages[0]), lambda: run_plain(started, stages)
+
+
+@contextlib.contextmanager
+def _ros_runner(scenario: Scenario, arguments: argparse.Namespace) -> Iterator[_Runner]:
+    require_ros()
+    from tendon_control.ros.runner import Graph, make_run
+    from tendon_control.ros.session import Session
+
+    words = [str(scenario.path), f"--hardware={scenario.hardware}", f"--speed={scenario.speed!r}"]
+    words += [f"--set={assignment}" for assignment in arguments.set]
+    with (
+        Session(arguments.ros_args, arguments.namespace) as session,
+        make_run(session, scenario, arguments.realtime, arguments.port) as started,
+    ):
+        _confirm(scenario, arguments)
+        graph = Graph(session, started, arguments.separate, arguments.without, words)
+        with contextlib.closing(graph):
+            yield started, graph.targets, lambda: graph.hardware.drive(arguments.wait)
+
+
+def _confirm(scenario: Scenario, arguments: argparse.Namespace) -> None:
+    """Stand in front of a real serial port, unless `--yes` or the `start` service does."""
+    if scenario.hardware == "serial" and not (arguments.yes or arguments.wait):
         confirm_start(f"The reference is checked. The robot will home, then run {scenario.name}.")
-    yield
 
 
 @contextlib.contextmanager

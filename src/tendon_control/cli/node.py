@@ -1,0 +1,65 @@
+"""`tendonctl node`: one part of a scenario's node graph. `ros2 run` and launch files start this."""
+
+import argparse
+import json
+
+from tendon_control.cli import run as run_command
+from tendon_control.errors import InputError, shorten, suggest
+from tendon_control.robot.load import load_robot
+from tendon_control.ros import require_ros
+from tendon_control.scenario.load import Scenario
+from tendon_control.scenario.pipeline import stage_types
+
+_NAMES = """a stage, such as ik_solver; hardware; display; controllers (every stage); pipeline (all
+of these); poser (joint_states for a ROBOT that nothing drives); or plan (print what a launch file
+needs, as JSON)"""
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the command's arguments: a name, and those of `run`."""
+    parser.add_argument("name", metavar="NAME", help=_NAMES)
+    run_command.add_arguments(parser)
+    parser.add_argument("--run", type=float, help=argparse.SUPPRESS)  # given by `run --separate`
+    parser.add_argument("--robot", action="store_true", help=argparse.SUPPRESS)  # for `plan`
+
+
+def run(arguments: argparse.Namespace) -> int:
+    """Run until the run ends, or for a node without the hardware until Ctrl-C."""
+    name = arguments.name
+    if name == "pipeline":
+        return run_command.run(arguments)
+    if name == "plan":
+        from tendon_control.ros.plan import robot_plan, scenario_plan
+
+        robot_only = arguments.robot and load_robot(arguments.scenario)
+        plan = robot_plan(robot_only) if robot_only else scenario_plan(run_command.load(arguments))
+        print(json.dumps(plan))
+        return 0
+    require_ros()
+    from tendon_control.ros.alone import pose, serve
+    from tendon_control.ros.session import Session
+
+    if name == "poser":
+        robot = load_robot(arguments.scenario)
+        with Session(arguments.ros_args, arguments.namespace) as session:
+            pose(session, robot)
+        return 0
+    scenario = run_command.load(arguments)
+    stages = [kind.name for kind in stage_types(scenario)]
+    if name == "hardware":
+        arguments.without += [*stages, "display"]
+        return run_command.run(arguments)
+    if name not in (known := [*stages, "display", "controllers", "hardware", "pipeline"]):
+        raise InputError(f"{scenario.path}: has no node {shorten(name)}. {suggest(name, known)}")
+    names = [s for s in stages if s not in arguments.without] if name == "controllers" else [name]
+    if not names:
+        raise InputError("--without leaves no controller to run.")
+    with Session(arguments.ros_args, arguments.namespace) as session:
+        serve(session, scenario, names, arguments.realtime or _is_live(scenario), arguments.run)
+    return 0
+
+
+def _is_live(scenario: Scenario) -> bool:
+    """Return whether it runs in real time unasked."""
+    real = scenario.hardware in ("serial", "ros2_control")
+    return real or scenario.duration is None or scenario.settings.ros2_control.serve

@@ -1,0 +1,231 @@
+"""The hardware as a node: it starts each tick, takes the answer, and offers the services."""
+
+import logging
+import random
+import time
+from collections.abc import Callable
+from functools import partial
+
+from sensor_msgs.msg import JointState
+from std_srvs.srv import Trigger
+
+from tendon_control.errors import RunError, TendonControlError
+from tendon_control.ros.clock import SteadyClock
+from tendon_control.ros.session import Session
+from tendon_control.ros.silence import SilenceProbe
+from tendon_control.ros.ticks import SEND, STATE_TOPIC, TickCodec, hear_ticks
+from tendon_control.scenario.run import Run
+from tendon_control.stages.base import Stage
+from tendon_control.stages.faults import Fault
+
+NAME = "hardware"
+SERVICES = ("start", "stop", "emergency_stop", "reset", "home", "zero_sensors")
+START_PATIENCE = 300.0  # [s] for a node to appear, and to compile its kernels
+_LOOK = 0.01  # [s] between looks at the other nodes, and between repeats of a tick
+_REMINDER = 5.0  # [s] before saying what is awaited
+_LONGEST_CATCH_UP = 0.05  # [s] that a simulator makes up for at once; its clock slips by the rest
+
+_log = logging.getLogger(__name__)
+
+
+class HardwareNode:
+    """Drives a run through stage nodes, which may be anywhere.
+
+    Attributes:
+        run_number: Tells this run's ticks from those of any other on the same topics.
+        checks: Each is called now and then, and may call `lose`.
+    """
+
+    def __init__(self, session: Session, run: Run) -> None:
+        self._session, self._run, self._supervisor = session, run, run.supervisor
+        self.node = node = session.node(NAME)
+        self.run_number = float(random.SystemRandom().getrandbits(48))
+        self.checks: list[Callable[[], None]] = []
+        self._realtime, self._period = run.setup.realtime, run.setup.period
+        self._codec = TickCodec(run.setup.layout.names)
+        self._probe = SilenceProbe(node, run.stage_types, self._codec, self.run_number)
+        # Only a robot that lives in another simulator can wait for that simulator's clock.
+        self._clock = SteadyClock(node if run.scenario.hardware == "ros2_control" else None)
+        self._clock_start, self._periods = 0.0, 0
+        self._tick, self._answered_at = b"", 0.0
+        self._cleared = self._ticking = self._lost = False
+        self._publish = node.create_publisher(JointState, STATE_TOPIC, SEND).publish
+        hear_ticks(node, run.stage_types[-1].topic, session.guard(self._on_answer))
+        for name in SERVICES:
+            node.create_service(Trigger, name, partial(self._serve, name))
+
+    def drive(self, await_start: bool = False) -> None:
+        """Wait for the other nodes, open the hardware, and tick until the run is over.
+
+        With `await_start`, the hardware is not opened before the `start` service is called.
+        """
+        for stage in self._run.stage_types:
+            self._wait_for(stage)
+        if await_start:
+            self._await_start()
+        self._run.open()
+        self._send_first_tick()
+        self._session.every(self.node, _LOOK, self._look)
+        self._session.spin()
+
+    def lose(self, error: TendonControlError) -> None:
+        """A node is gone. Bring the robot to rest and end the run."""
+        supervisor = self._supervisor
+        if not self._ticking:
+            self._session.finish(error)
+        elif not self._lost:
+            self._lost, self._run.waits_for_reset = True, False
+            if supervisor.fault is None:
+                supervisor.latch(Fault.NODE_LOST, str(error))
+            else:  # that fault's action goes on
+                name = Fault.NODE_LOST.name.lower()
+                supervisor.faults.append({"t": supervisor.t, "name": name, "message": str(error)})
+                _log.error("%s", error)
+
+    def _pause(self) -> None:
+        for check in self.checks:
+            check()
+        self._session.pause(_LOOK)
+
+    def _wait_for(self, stage: type[Stage]) -> None:
+        topic, began, told = self.node.resolve_topic_name(stage.topic), time.monotonic(), False
+        while not self.node.count_publishers(topic):
+            self._pause()
+            if (waited := time.monotonic() - began) > START_PATIENCE:
+                raise RunError(f"{stage.name} never appeared on {topic}. Start that node.")
+            if waited > _REMINDER and not told:
+                told = True
+                _log.warning("Waiting for %s to publish %s.", stage.name, topic)
+
+    def _await_start(self) -> None:
+        _log.warning(
+            "Nothing moves until you call: ros2 service call %s std_srvs/srv/Trigger\nA board then "
+            "resets, lets its motors go for two seconds, and homes. Keep clear.",
+            self.node.resolve_service_name("start"),
+        )
+        while not self._cleared:
+            self._pause()
+
+    def _send_first_tick(self) -> None:
+        began, told = time.monotonic(), False
+        self._tick = self._codec.encode(self._supervisor.begin(), self.run_number)
+        while not self._ticking:
+            self._publish(self._tick)
+            self._pause()
+            if self._run.interrupted and not self._ticking:
+                raise KeyboardInterrupt
+            if (waited := time.monotonic() - began) > _REMINDER and not self._ticking:
+                self._probe.listen()
+                if waited > START_PATIENCE:
+                    raise RunError(self._silence_message())
+                if self._probe.is_sure and not told:
+                    told, stage = True, self._probe.silent_stage()
+                    _log.info("Waiting for %s to answer on %s.", stage.name, stage.topic)
+
+    def _on_answer(self, data: bytes) -> None:
+        tick, run_number = self._codec.decode(data)
+        if run_number != self.run_number or not self._supervisor.answer(tick):
+            return
+        self._answered_at = time.monotonic()
+        if not self._realtime:
+            self._ticking = True
+            self._next_tick()
+        elif not self._ticking:  # the first tick loads the kernels, so the clock starts after it
+            self._ticking = True
+            self._supervisor.advance()
+            self._restart_clock()
+            self._session.every(self.node, self._period, self._on_timer)
+            self._begin()
+
+    def _restart_clock(self) -> None:
+        self._clock_start, self._periods = self._clock.now(), 0
+        self._answered_at = time.monotonic()
+
+    def _on_timer(self) -> None:
+        periods = int((self._clock.now() - self._clock_start) / self._period)
+        skipped, self._periods = periods - self._periods - 1, periods
+        if skipped < 0:
+            if self._clock.follows_ros:  # `/clock` may be paused, and that is nobody's silence
+                self._answered_at += self._period
+                if self._run.interrupted:
+                    self._next_tick()
+            return
+        if self._run.hardware.simulated:
+            slipped = max(skipped - int(_LONGEST_CATCH_UP / self._period), 0)
+            self._supervisor.late_ticks += slipped
+            skipped -= slipped
+        self._next_tick(skipped)
+
+    def _next_tick(self, skipped: int = 0) -> None:
+        if self._run.is_over() and self._knows_why():
+            self._session.finish()
+        else:
+            self._supervisor.advance(skipped)
+            self._begin()
+
+    def _begin(self) -> None:
+        self._tick = self._codec.encode(self._supervisor.begin(), self.run_number)
+        self._publish(self._tick)
+
+    def _knows_why(self) -> bool:
+        """Return whether the run may end. After stale ticks, it first names the silent node."""
+        if self._lost or self._supervisor.fault != Fault.STALE_TICK or not self._is_quiet():
+            return True
+        self._probe.listen()
+        if self._probe.is_sure:
+            self.lose(RunError(self._silence_message()))
+        return self._lost
+
+    def _is_quiet(self) -> bool:
+        return time.monotonic() - self._answered_at > self._supervisor.settings.stale
+
+    def _look(self) -> None:
+        for check in self.checks:
+            check()
+        silence = time.monotonic() - self._answered_at
+        if not self._is_quiet():
+            self._probe.stop()
+        elif not self._lost:
+            self._probe.listen()
+            if silence > self._supervisor.settings.silence and self._probe.is_sure:
+                self.lose(RunError(self._silence_message()))
+        if self._realtime or silence < _LOOK:
+            return
+        if not (self._lost or (self._run.interrupted and self._probe.is_sure)):
+            self._publish(self._tick)  # it, or its answer, may have been lost on the way
+            return
+        while not self._run.is_over():  # come to rest without the other nodes
+            self._supervisor.advance()
+            self._supervisor.begin()
+        self._session.finish()
+
+    def _silence_message(self) -> str:
+        stage = self._probe.silent_stage()
+        return (
+            f"{stage.name} is silent on {self.node.resolve_topic_name(stage.topic)}. Check that "
+            "node and the network, then start the run again."
+        )
+
+    def _serve(self, name: str, _: Trigger.Request, reply: Trigger.Response) -> Trigger.Response:
+        try:
+            if self._ticking:
+                self._call(name)
+            elif name == "start":
+                self._cleared = True
+            elif name == "emergency_stop":
+                self._session.finish(RunError("The emergency stop was used before the first tick."))
+            else:
+                raise RunError("The run has not started.")
+            reply.success = True
+        except TendonControlError as error:
+            reply.message = str(error)
+        return reply
+
+    def _call(self, service: str) -> None:
+        if self._lost and service != "emergency_stop":
+            raise RunError("A node is lost, so the run is ending.")
+        try:
+            getattr(self._supervisor, service)()
+        finally:
+            if service == "home":  # it blocks, and its time is no part of the run's
+                self._restart_clock()

@@ -1,0 +1,82 @@
+"""The ROS runner: a scenario's node graph, in this process or spread over several."""
+
+import contextlib
+from collections.abc import Collection, Sequence
+
+from tendon_control.errors import InputError, shorten, suggest
+from tendon_control.ros import display
+from tendon_control.ros.control_link import ControlLink
+from tendon_control.ros.control_server import StatePublisher
+from tendon_control.ros.diagnostics import Diagnostics
+from tendon_control.ros.hardware_node import NAME, HardwareNode
+from tendon_control.ros.processes import NodeProcesses
+from tendon_control.ros.session import Session
+from tendon_control.ros.stage_node import StageNode
+from tendon_control.ros.targets import TargetSender
+from tendon_control.ros.telemetry import Telemetry
+from tendon_control.scenario.load import Scenario
+from tendon_control.scenario.run import Run
+
+
+def make_run(session: Session, scenario: Scenario, realtime: bool, port: str | None) -> Run:
+    """Return the hardware's side of a run. Nothing has moved."""
+    linked = scenario.hardware == "ros2_control"
+    link = ControlLink(session, session.node(NAME), scenario) if linked else None
+    return Run(scenario, realtime or scenario.settings.ros2_control.serve, port, link)
+
+
+class Graph:
+    """The hardware node, and those of the others that this process is to provide.
+
+    Args:
+        session: This process's nodes.
+        run: From `make_run`.
+        separate: Give each node a process of its own.
+        without: The nodes that are started elsewhere.
+        words: For `tendonctl node`, so that another process loads the same scenario.
+    """
+
+    def __init__(
+        self,
+        session: Session,
+        run: Run,
+        separate: bool = False,
+        without: Collection[str] = (),
+        words: Sequence[str] = (),
+    ) -> None:
+        names = [*(kind.name for kind in run.stage_types), display.NAME]
+        for name in without:
+            if name not in names:
+                raise InputError(f"this run has no node {shorten(name)}. {suggest(name, names)}")
+        self._run, self.hardware = run, HardwareNode(session, run)
+        node, number = self.hardware.node, self.hardware.run_number
+        shared = ["--run", repr(number), *["--realtime"] * run.setup.realtime]
+        ros_words = ["--ros-args", *session.ros_arguments, "-r", f"__ns:={node.get_namespace()}"]
+        self._processes = NodeProcesses([*shared, *words, *ros_words])
+        self.hardware.checks.append(self._check_processes)
+        with contextlib.ExitStack() as stack:
+            stack.callback(self._processes.close)
+            for kind in (kind for kind in run.stage_types if kind.name not in without):
+                if separate:
+                    self._processes.start(kind.name)
+                else:
+                    stage = StageNode(session, kind, run.scenario, run.setup, number)
+                    stage.on_death = self.hardware.lose
+                    stack.callback(stage.close)
+            if display.NAME not in without:
+                if separate or run.setup.realtime:  # drawing takes several ticks
+                    self._processes.start(display.NAME, spare=True)
+                else:
+                    display.DisplayNode(session, run.scenario, number)
+            run.observers += [Telemetry(node, run, number).observe, Diagnostics(node, run).observe]
+            if run.scenario.settings.ros2_control.serve:
+                run.observers.append(StatePublisher(node, run).observe)
+            self.close = stack.pop_all().close
+
+    def targets(self) -> TargetSender:
+        """Return the way to command the generator from this process."""
+        return TargetSender(self.hardware.node, self._run.setup.robot)
+
+    def _check_processes(self) -> None:
+        if error := self._processes.death():
+            self.hardware.lose(error)

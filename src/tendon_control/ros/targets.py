@@ -1,0 +1,154 @@
+"""The topics on which users command the trajectory generator."""
+
+import logging
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from geometry_msgs.msg import PoseStamped, WrenchStamped
+from numpy.typing import ArrayLike
+from rclpy.node import Node
+from trajectory_msgs.msg import JointTrajectory
+
+from tendon_control.compiled import Floats
+from tendon_control.errors import InputError, shorten
+from tendon_control.kinematics.forward import Kinematics, update_frames
+from tendon_control.robot.model import Robot
+from tendon_control.robot.rotations import store_quaternion, store_rotation
+from tendon_control.ros.names import tip_topic
+from tendon_control.ros.ticks import HEAR, SEND
+from tendon_control.stages.channels import JOINT_POSITION
+from tendon_control.stages.trajectory_generator import TrajectoryGenerator
+
+_log = logging.getLogger(__name__)
+
+
+class TargetTopics:
+    """Hands `target_pose`, `target_wrench` and `joint_trajectory` to the generator.
+
+    A target may be given in any link's frame, and is then fixed where that link is on arrival.
+    One that cannot be used is reported once, and the motion carries on.
+    """
+
+    def __init__(self, node: Node, generator: Callable[[], TrajectoryGenerator]) -> None:
+        self._node, self._generator = node, generator
+        self._robot = robot = generator().setup.robot
+        self._frames = Kinematics(robot).frames
+        self._tick: Floats | None = None
+        self._last_refusal = ""
+        # Compile the kernels now, since a target arrives in mid-run.
+        store_rotation(np.empty((3, 3)), np.ones(4))
+        store_quaternion(np.empty(4), np.eye(3))
+        for tip in robot.tips:
+            topic = partial(tip_topic, robot.tips, tip)
+            self._hear(PoseStamped, topic("target_pose"), partial(self._on_pose, tip))
+            self._hear(WrenchStamped, topic("target_wrench"), partial(self._on_wrench, tip))
+        self._hear(JointTrajectory, "joint_trajectory", self._on_trajectory)
+
+    def note(self, tick: Floats) -> None:
+        """Note where the robot is."""
+        self._tick = tick
+
+    def _hear(self, kind: type, topic: str, use: Callable[[Any], None]) -> None:
+        def on_message(message: Any) -> None:
+            try:
+                if self._tick is None:
+                    raise InputError("the run has not started. Send it again.")
+                use(message)
+                self._last_refusal = ""
+            except InputError as error:
+                if str(error) != self._last_refusal:
+                    _log.warning("A message on %s is ignored: %s", topic, error)
+                self._last_refusal = str(error)
+
+        self._node.create_subscription(kind, topic, on_message, HEAR)
+
+    def _locate(self, frame: str) -> tuple[Floats, Floats]:
+        """Return a link's axes (3, 3) and origin [m] (3,) in the root link's frame."""
+        robot, name = self._robot, frame.lstrip("/") or self._robot.links[0]
+        if name not in robot.links:
+            raise InputError(
+                f"its frame {shorten(frame)} is no link of the robot. Give it in {robot.links[0]}."
+            )
+        assert self._tick is not None
+        link = robot.links.index(name)
+        if link > 0:
+            measured = self._tick[self._generator().setup.layout[JOINT_POSITION]]
+            update_frames(robot.tree, self._frames, measured)
+        return self._frames.rotation[link], self._frames.position[link]
+
+    def _on_pose(self, tip: str, message: PoseStamped) -> None:
+        axes, origin = self._locate(message.header.frame_id)
+        position, quaternion = (
+            _numbers(message.pose.position, "xyz"),
+            _numbers(message.pose.orientation, "xyzw"),
+        )
+        orientation = None
+        if np.linalg.norm(quaternion) > 1e-6 and _can_orient(self._robot, tip):
+            rotation, orientation = np.empty((3, 3)), np.empty(4)
+            store_rotation(rotation, quaternion)
+            store_quaternion(orientation, axes @ rotation)
+        self._generator().set_target_pose(tip, origin + axes @ position, orientation)
+
+    def _on_wrench(self, tip: str, message: WrenchStamped) -> None:
+        axes, _ = self._locate(message.header.frame_id)
+        self._generator().set_target_force(tip, axes @ _numbers(message.wrench.force, "xyz"))
+
+    def _on_trajectory(self, message: JointTrajectory) -> None:
+        names, points = list(message.joint_names), message.points
+        if any(len(point.positions) != len(names) for point in points):
+            raise InputError("each point needs one position for each of joint_names.")
+        times = np.array([_seconds(point.time_from_start) for point in points])
+        if start := _seconds(message.header.stamp):  # zero means now
+            times += max(start - self._node.get_clock().now().nanoseconds * 1e-9, 0.0)
+        shape = len(points), len(names)
+        positions = np.array([point.positions for point in points]).reshape(shape)
+        velocities = None
+        if points and all(len(point.velocities) == len(names) for point in points):
+            velocities = np.array([point.velocities for point in points]).reshape(shape)
+        self._generator().set_joint_trajectory(names, times, positions, velocities)
+
+
+class TargetSender:
+    """Publishes the live page's targets, wherever the generator runs."""
+
+    def __init__(self, node: Node, robot: Robot) -> None:
+        self._publish = {
+            (tip, kind): node.create_publisher(
+                kind, tip_topic(robot.tips, tip, topic), SEND
+            ).publish
+            for tip in robot.tips
+            for kind, topic in ((PoseStamped, "target_pose"), (WrenchStamped, "target_wrench"))
+        }
+
+    def set_target_pose(self, tip: str, position: ArrayLike) -> None:
+        """Move a tip to a position [m] in the root frame, in any orientation."""
+        message = PoseStamped()
+        point, message.pose.orientation.w = message.pose.position, 0.0
+        point.x, point.y, point.z = np.asarray(position, float).tolist()
+        self._publish[tip, PoseStamped](message)
+
+    def set_target_force(self, tip: str, force: ArrayLike) -> None:
+        """Make a tip apply a force [N] in the root frame."""
+        message = WrenchStamped()
+        vector = message.wrench.force
+        vector.x, vector.y, vector.z = np.asarray(force, float).tolist()
+        self._publish[tip, WrenchStamped](message)
+
+
+def _numbers(vector: Any, parts: str) -> Floats:
+    values = np.array([getattr(vector, part) for part in parts])
+    if not np.isfinite(values).all():
+        raise InputError("it holds a value that is not a number.")
+    return values
+
+
+def _seconds(stamp: Any) -> float:
+    return float(stamp.sec + stamp.nanosec * 1e-9)
+
+
+def _can_orient(robot: Robot, tip: str) -> bool:
+    """A pose always carries an orientation, but a chain of under six joints cannot choose one."""
+    joints = robot.tree.links["joint"][robot.chain(robot.link_index(tip))]
+    return bool(np.count_nonzero((joints >= 0) & (joints < len(robot.dofs))) >= 6)
