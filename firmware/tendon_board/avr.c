@@ -144,6 +144,8 @@ void serial_send(void) {
 
 ISR(RECEIVE_vect) {
     uint8_t byte = UDR0, head = received.head;
+    if (!byte)
+        frame_end_tick = TICK;
     received.bytes[head++] = byte;
     if (head != received.tail)
         received.head = head;

@@ -178,6 +178,8 @@ static void send_state(const int32_t positions[], bool moving) {
         .live_cells = live_cells,
         .bad_frames = bad_frames,
         .late_segments = late_segments,
+        .heard_sequence = board.heard_sequence,
+        .heard_time = board.heard_time,
     };
     for (uint8_t i = AXES; i--;)
         header.homed = header.homed << 1 | board.axes[i].homed;

@@ -12,6 +12,8 @@ typedef struct {
     uint8_t fault, fault_axis;
     uint8_t pressed, open_inputs; // debounced: a bit for each axis; STOP_OPEN and LIMITS_OPEN
     uint16_t silence;             // [segments]
+    uint8_t heard_sequence;       // of the last command
+    uint16_t heard_time;          // of its arrival [ticks]
     uint32_t time;                // at which the running segment began [ticks]
     axis axes[AXES];
     homing homings[AXES];

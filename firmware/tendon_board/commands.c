@@ -196,17 +196,17 @@ static enum result execute(const frame *command, uint8_t size) {
 }
 
 void commands_poll(void) {
-    static uint8_t last_sequence;
     uint8_t size;
     const frame *command = frame_receive(&size);
     if (!command)
         return;
-    bool is_new = (int8_t)(command->sequence - last_sequence) > 0;
+    bool is_new = (int8_t)(command->sequence - board.heard_sequence) > 0;
     if (!is_new && command->type != HELLO && board.silence < RESYNC_SEGMENTS) {
         bad_frames++;
         return;
     }
-    last_sequence = command->sequence;
+    board.heard_sequence = command->sequence;
+    board.heard_time = board.time + (int8_t)(frame_end_tick - board.time);
     board.silence = 0;
     if (command->type == HELLO) {
         board_send_identity();

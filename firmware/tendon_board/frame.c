@@ -25,6 +25,7 @@ static const __flash uint32_t crc_table[256] = {ENTRIES_64(0), ENTRIES_64(64), E
                                                 ENTRIES_64(192)};
 
 byte_queue received, to_send;
+volatile uint8_t frame_end_tick;
 uint8_t bad_frames;
 
 static uint8_t incoming[sizeof(frame) + 1]; // still encoded, which adds a byte

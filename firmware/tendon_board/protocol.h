@@ -118,6 +118,8 @@ typedef struct PACKED {
     uint8_t live_cells;             // a bit for each load cell that delivers samples
     uint8_t bad_frames;             // these two count up and wrap
     uint8_t late_segments;
+    uint8_t heard_sequence; // of the last command, and when it arrived [ticks], to match the clocks
+    uint16_t heard_time;
 } state_header;
 
 #define MAX_COMMAND sizeof(board_config)

@@ -61,6 +61,7 @@ static volatile segment running, spare;
 
 void steps_start(void) {
     make_outputs();
+    DUE = TICK = 0;
     TCCR1A = 0;
     TCCR1B = _BV(WGM12) | _BV(CS10);
     OCR1A = F_CPU / TICK_RATE - 1;
@@ -92,10 +93,6 @@ void steps_commit(void) {
                      "rol %[carries]       \n"                                                     \
                      : [carries] "+r"(carries), [sum] "=&r"(sum)                                   \
                      : [phase] "i"(&running.phases[i]), [rate] "i"(&running.rates[i]));
-
-// Spare I/O registers, which are quicker than RAM.
-#define DUE GPIOR1  // the axes that step on the next tick
-#define TICK GPIOR2 // counts up and wraps
 
 uint8_t steps_tick(void) {
     return TICK;

@@ -42,8 +42,27 @@ target *stream_append(uint16_t time, uint16_t now) {
 static int32_t scale(int32_t change, uint16_t fraction) {
     change = clamp(change, -MAX_CHANGE, MAX_CHANGE);
     int32_t high = (int32_t)(int16_t)(change >> 8) * fraction;
-    uint16_t low = ((uint32_t)(uint8_t)change * fraction) >> 8;
+    uint16_t low = (uint16_t)(uint8_t)change * (uint8_t)(fraction >> 8);
     return (high + low) >> (FRACTION_BITS - 8);
+}
+
+// 2^FRACTION_BITS * part / whole, and below 8 * 2^FRACTION_BITS. Long division in 16 bits takes a
+// third of the time of the library's in 32.
+static uint16_t ratio(uint16_t part, uint16_t whole) {
+    uint16_t quotient = 0;
+    for (; part >= whole && quotient < 7; part -= whole)
+        quotient++;
+    if (part >= whole)
+        part = whole - 1;
+    for (uint8_t bit = FRACTION_BITS; bit--;) {
+        quotient <<= 1;
+        part <<= 1;
+        if (part >= whole) {
+            part -= whole;
+            quotient++;
+        }
+    }
+    return quotient;
 }
 
 bool stream_sample(uint16_t time, int32_t reference[], uint8_t axes) {
@@ -61,12 +80,7 @@ bool stream_sample(uint16_t time, int32_t reference[], uint8_t axes) {
         stream_clear();
         return false;
     }
-    uint16_t fraction = 0;
-    if (count > 1) {
-        uint32_t elapsed = (uint32_t)since(time, from->time) << FRACTION_BITS;
-        uint32_t ratio = elapsed / (uint16_t)since(to->time, from->time);
-        fraction = ratio < UINT16_MAX ? ratio : UINT16_MAX;
-    }
+    uint16_t fraction = count > 1 ? ratio(since(time, from->time), since(to->time, from->time)) : 0;
     for (uint8_t i = 0; i < axes; i++)
         reference[i] = from->positions[i] + scale(to->positions[i] - from->positions[i], fraction);
     return true;

@@ -131,9 +131,9 @@ def _poses(scenario: Scenario, rehearsal: Rehearsal, check: PoseCheck) -> Iterat
     cells = np.rint(
         np.hstack([rehearsal.positions / grain, forces.reshape(len(times), -1) / _FORCE_GRAIN])
     ).astype(np.int64)
-    ticks = np.flatnonzero(np.r_[True, np.diff(cells, axis=0).any(axis=1)[:-1], True])
+    ticks = np.flatnonzero(np.r_[True, np.diff(cells[:-1], axis=0).any(axis=1), True])
     seen, travels = set(), []
-    for tick in ticks:
+    for tick in ticks.tolist():
         check.pose.move_to(rehearsal.positions[tick])
         travels.append(check.motors_without_stretch())
         if (cell := cells[tick].tobytes()) not in seen:

@@ -1,4 +1,4 @@
-"""Play a scenario's reference through the generator and the solver, to a robot that obeys at once."""
+"""Play a scenario's reference through its generator and solver, to a robot that obeys at once."""
 
 import contextlib
 import dataclasses
@@ -48,7 +48,8 @@ def rehearse(scenario: Scenario) -> Rehearsal:
     last_knot = max((curves[name].end for name in curves.spans), default=0.0)
     duration = scenario.duration or (last_knot + _ENDLESS) / scenario.speed
     period = min(max(scenario.period, duration / _MAX_TICKS), max(_COARSEST, scenario.period))
-    times = period * np.arange(min(math.ceil(duration / period), _MAX_TICKS) + 1)
+    ticks = min(math.ceil(duration / period), _MAX_TICKS)
+    times = np.linspace(0.0, ticks * period, ticks + 1)
     if scenario.duration is None or times[-1] < duration - period:
         logger.warning("Only the first %.0f s of the reference are checked.", times[-1])
     scenario = dataclasses.replace(scenario, period=period)

@@ -104,6 +104,7 @@ class CollisionChecker:
 
     def _make(self, shape: Shape) -> int | None:
         size = shape.size
+        sizes: dict[str, object]
         kind, sizes = {
             "box": (pb.GEOM_BOX, {"halfExtents": [side / 2 for side in size]}),
             "sphere": (pb.GEOM_SPHERE, {"radius": size[0]}),

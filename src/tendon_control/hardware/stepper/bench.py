@@ -62,7 +62,7 @@ class Bench:
             if plan.config.cell_pins
         }
         longest = max(map(len, self._cell_filters.values()), default=0)
-        self._history: deque[np.ndarray] = deque(maxlen=longest)
+        self._history = deque([self.values.copy()] * longest, maxlen=longest)
 
     @property
     def ports(self) -> dict[str, str | None]:
@@ -108,7 +108,7 @@ class Bench:
         self.motors += steps * self._step * ~stalled
 
     def _feed_inputs(self) -> None:
-        self._history.extend([self.values.copy()] * (1 if self._history else self._history.maxlen))
+        self._history.append(self.values.copy())
         for plan in self._plans:
             board, wiring = self.boards[plan.name], plan.settings
             closed = [wiring.limit_switches, None if self.stop_pressed else wiring.emergency_stop]

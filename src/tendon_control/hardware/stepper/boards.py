@@ -12,7 +12,6 @@ from tendon_control.hardware.stepper.clock import Clock
 from tendon_control.hardware.stepper.link import Link, handshake
 from tendon_control.hardware.stepper.plan import HOST_TIMEOUT, BoardPlan, plan_boards
 from tendon_control.hardware.stepper.protocol import (
-    BYTE_TIME,
     MAX_POSITION,
     SEGMENT,
     STEP,
@@ -22,11 +21,14 @@ from tendon_control.hardware.stepper.protocol import (
     pack_target,
 )
 from tendon_control.hardware.stepper.wiring import link_rate, sensor_channels, wired_inputs
+from tendon_control.robot.boards import CELL_SETTLING
 from tendon_control.robot.model import Robot
 from tendon_control.stages.faults import Fault
 
 _LOOK_AHEAD = 2 * SEGMENT  # [s] of a board's planner
-_PLANNER_TIME = 0.0002  # [s] that it takes for each axis
+# [s] for a board to receive a target, and to finish what it is doing before it takes it in.
+_BASE_TIME, _AXIS_TIME = 0.001, 0.0003
+_PING_TIME = 0.001  # [s] of a round trip that is not USB's
 _POLL = 0.001  # [s] between looks at the ports, while waiting
 _RESEND, _GIVE_UP = 0.1, 1.0  # [s] after a command with no reply
 _SILENCE = 0.05  # [s] without a state, after which a board counts as lost
@@ -91,12 +93,10 @@ class Boards:
             for axis in plan.axis_configs:
                 self.command(link, Message.CONFIGURE_AXIS, axis.pack())
             trips = sorted(self.command(link, Message.KEEPALIVE) for _ in range(_PINGS))
-            # States and targets are longer than these frames, and wait for the planner.
-            planning, one_way = _PLANNER_TIME * plan.config.axes, (trips[0] - 2 * _POLL) / 2
-            link.board_clock.transit = (
-                one_way + planning + plan.config.state_layout.size * BYTE_TIME
+            link.board_clock.transit = one_way = max(trips[0] - _PING_TIME, 0.0) / 2
+            link.downlink = (
+                one_way + trips[-2] - trips[0] + _BASE_TIME + _AXIS_TIME * plan.config.axes
             )
-            link.downlink = trips[-2] - one_way + planning + 4 * plan.config.axes * BYTE_TIME
         self.idle(0.03)  # for the switches and the analog inputs to settle
         self.clear()
 
@@ -123,6 +123,12 @@ class Boards:
     def values(self) -> Floats:
         """What the sensors measure [rad, m or N], by `sensor_channels`."""
         return self.scales * (self.raw - self.zeros)
+
+    def cell_lag(self, part: str) -> float:
+        """Return the mean delay [s] of the slowest HX711 whose channel's name has `part` in it."""
+        boards = [plan.settings for plan in self.plans]
+        rates = [b.hx711_rate for b in boards if any(part in name for name in b.inputs("hx711"))]
+        return CELL_SETTLING / 2 / min(rates, default=np.inf)
 
     def bits(self, field: str) -> np.ndarray:
         """Return (A,) booleans from the states' `pressed`, `homed` or `homing`."""

@@ -1,4 +1,4 @@
-"""The calibration file: what `tendonctl calibrate` has measured, and the robot that it describes."""
+"""The calibration file: what `tendonctl calibrate` measured, and the robot that it describes."""
 
 import dataclasses
 import hashlib
@@ -67,7 +67,7 @@ def save_calibration(calibration: Calibration, path: Path) -> None:
 
 
 def load_calibration(path: Path, robot: Robot) -> Calibration:
-    """Read the calibration of a robot from `as_wired`. Raises InputError if it is not this one's."""
+    """Read the calibration of a robot from `as_wired`. Raises InputError if it does not fit."""
     document = load_yaml(path)
     check_version(document, VERSION)
     calibration = validate(Calibration, document)

@@ -1,7 +1,6 @@
 """Stepper boards behind the hardware interface."""
 
 import logging
-import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -14,16 +13,13 @@ from tendon_control.hardware.stepper.boards import Boards
 from tendon_control.hardware.stepper.clock import Clock
 from tendon_control.hardware.stepper.settings import StepperSettings
 from tendon_control.hardware.stepper.slip import SlipDetector
-from tendon_control.hardware.stepper.wiring import sensor_channels
-from tendon_control.robot.boards import CELL_SETTLING
 from tendon_control.robot.model import Robot
 from tendon_control.stages.faults import RESPONSES, Fault
 
 logger = logging.getLogger(__name__)
 
-_BUFFER = 0.004  # [s] by default, for the pipeline's own time and the computer's jitter
+REAL_BUFFER = 0.004  # [s] by default, for the pipeline's own time and the computer's jitter
 _SLIP_PERIOD = 0.01  # [s] between checks for lost steps
-_SENSOR_WAIT = 1.0  # [s] an HX711 needs 0.4 s after power-up
 
 
 class StepperDriver(Hardware):
@@ -45,18 +41,15 @@ class StepperDriver(Hardware):
         ports: Mapping[str, str | None],
         clock: Clock,
     ) -> None:
-        self.boards = Boards(robot, clock, _BUFFER if settings.buffer is None else settings.buffer)
+        self.boards = Boards(
+            robot, clock, REAL_BUFFER if settings.buffer is None else settings.buffer
+        )
         self.link_delay = self.boards.delay
         self._robot, self._ports = robot, ports
         self._start = moves.resting_motors(robot, start)
         self._reading = Reading(robot)
         self._has_joint_sensors = np.isfinite(self.boards.scales[: len(robot.dofs)]).any()
-        rates = [
-            board.hx711_rate
-            for board in robot.boards.values()
-            if any(not name.endswith(("tension", "position")) for name in board.inputs("hx711"))
-        ]
-        self._cell_lag = CELL_SETTLING / 2 / min(rates, default=math.inf)  # [s] of the forces
+        self._force_lag = self.boards.cell_lag("/f")
         self._slip = SlipDetector(robot, settings.following_error)
         self._read_host_time = self._slip_host_time = clock.now()
         self._needs_homing = True
@@ -80,7 +73,7 @@ class StepperDriver(Hardware):
         reading.joints[:], reading.tensions[:], reading.forces[:] = joints, tensions, forces
         if self._has_joint_sensors and self._read_host_time - self._slip_host_time >= _SLIP_PERIOD:
             self._find_lost_steps()
-        reading.age, reading.fault = boards.age + self._cell_lag, boards.fault
+        reading.age, reading.fault = boards.age + self._force_lag, boards.fault
         return reading
 
     def write(self, commands: Floats) -> None:
@@ -112,7 +105,7 @@ class StepperDriver(Hardware):
     def _home(self) -> None:
         boards = self.boards
         self.link_delay = boards.delay
-        wait_for_sensors(boards)
+        moves.wait_for_sensors(boards)
         if problem := moves.overload(boards):
             raise RunError(f"Before homing, {problem}. Free it, or run `tendonctl calibrate`.")
         logger.info("Homing.")
@@ -125,7 +118,7 @@ class StepperDriver(Hardware):
             raise
         self._needs_homing = False
         boards.idle(
-            0.1 + 2 * self._cell_lag
+            0.1 + 2 * boards.cell_lag("")
         )  # slow sensors must show the robot at rest before they are zeroed
 
     def _find_lost_steps(self) -> None:
@@ -133,17 +126,3 @@ class StepperDriver(Hardware):
         if motor := self._slip.slipped(reading.motors, reading.joints, reading.tensions):
             self._needs_homing = True
             self.boards.fail(Fault.LOST_STEPS, RESPONSES[Fault.LOST_STEPS].message.format(motor))
-
-
-def wait_for_sensors(boards: Boards) -> None:
-    """Wait until every wired sensor has a reading. Raises RunError if a load cell gives none."""
-    wired = np.isfinite(boards.scales)
-    boards.idle(_SENSOR_WAIT, lambda: bool(np.isfinite(boards.raw[wired]).all()))
-    boards.check()
-    if dead := [
-        sensor_channels(boards.robot)[i] for i in np.flatnonzero(wired & np.isnan(boards.raw))
-    ]:
-        raise RunError(
-            f"No samples come for {', '.join(dead)}. Check each HX711's power, its DOUT and clock "
-            "wires, and `hx711_rate`."
-        )

@@ -32,6 +32,7 @@ class Link:
         self._clock = clock
         self._port = open_port(path)
         self._sequence = 0
+        self._sent: dict[int, float] = {}  # by sequence number, the host time of its last byte
         self._replies: dict[tuple[int, int], int] = {}
         self.expect(BoardConfig(0, 0, 0))
 
@@ -50,9 +51,11 @@ class Link:
         self._replies.pop((message, self._sequence), None)
         self.sent_at = self._clock.now()
         frame = protocol.encode(message, self._sequence, payload)
+        if message != Message.TARGET:
+            frame = b"\0" + frame  # ends any half frame that the board holds from before
+        self._sent[self._sequence] = self.sent_at + len(frame) * protocol.BYTE_TIME
         try:
-            # The zero ends any half frame that the board holds from before.
-            os.write(self._port.fileno(), frame if message == Message.TARGET else b"\0" + frame)
+            os.write(self._port.fileno(), frame)
         except BlockingIOError:
             pass
         except OSError:
@@ -82,9 +85,11 @@ class Link:
         if frame.type == Message.STATE and len(frame.payload) == self._layout.size:
             state = State.unpack(frame.payload, self._layout, self._axes)
             if self.state is None or 0 < (state.time - self.state.time) % 2**32 < 2**31:
+                is_news = self.state is None or state.heard_time != self.state.heard_time
+                sent_host_time = self._sent.get(state.heard_sequence) if is_news else None
                 self.state, self.heard_at = state, self._clock.now()
                 self.states += 1
-                self.board_clock.observe(state.time, self.heard_at)
+                self.board_clock.observe(state, sent_host_time)
         elif frame.type == Message.REPLY and len(frame.payload) == 3:
             message, sequence, result = frame.payload
             self._replies[message, sequence] = result

@@ -10,11 +10,12 @@ from tendon_control.errors import RunError
 from tendon_control.forces.tensions import TensionSolver
 from tendon_control.hardware.stepper.boards import Boards
 from tendon_control.hardware.stepper.protocol import Message
-from tendon_control.hardware.stepper.wiring import wired_motors
+from tendon_control.hardware.stepper.wiring import sensor_channels, wired_motors
 from tendon_control.kinematics.forward import Kinematics
 from tendon_control.robot.model import Robot
 
 _PACE = 0.4  # share of a motor's speed and acceleration
+_SENSOR_WAIT = 1.0  # [s] an HX711 needs 0.4 s after power-up
 
 
 def resting_motors(robot: Robot, positions: Floats) -> Floats:
@@ -28,6 +29,20 @@ def resting_motors(robot: Robot, positions: Floats) -> Floats:
         if actuator.joint >= 0:
             motors[index] = positions[actuator.joint]
     return motors
+
+
+def wait_for_sensors(boards: Boards) -> None:
+    """Wait until every wired sensor has a reading. Raises RunError if a load cell gives none."""
+    wired = np.isfinite(boards.scales)
+    boards.idle(_SENSOR_WAIT, lambda: bool(np.isfinite(boards.raw[wired]).all()))
+    boards.check()
+    if dead := [
+        sensor_channels(boards.robot)[i] for i in np.flatnonzero(wired & np.isnan(boards.raw))
+    ]:
+        raise RunError(
+            f"No samples come for {', '.join(dead)}. Check each HX711's power, its DOUT and clock "
+            "wires, and `hx711_rate`."
+        )
 
 
 def home(boards: Boards) -> None:
@@ -57,15 +72,17 @@ def home_motors(boards: Boards, chosen: np.ndarray) -> None:
     boards.check()
 
 
-def move(boards: Boards, goal: Floats, stop: Callable[[], bool] | None = None) -> None:
+def move(
+    boards: Boards, goal: Floats, stop: Callable[[], bool] | None = None, pace: float = _PACE
+) -> None:
     """Move all motors to `goal` (A,) along a straight line, or until `stop` returns True.
 
     By default it stops, and raises RunError, if a tension or a force passes its limit.
     """
     actuators, start = boards.robot.actuators, boards.motors.copy()
     distance = np.abs(goal - start)
-    speeds = _PACE * np.array([actuator.speed for actuator in actuators])
-    accelerations = _PACE * np.array([actuator.acceleration for actuator in actuators])
+    speeds = pace * np.array([actuator.speed for actuator in actuators])
+    accelerations = pace * np.array([actuator.acceleration for actuator in actuators])
     # s = 10 u^3 - 15 u^4 + 6 u^5 peaks at 1.875 in speed and 5.77 in acceleration.
     duration = max(*(1.875 * distance / speeds), *np.sqrt(5.77 * distance / accelerations), 0.05)
     began_host_time = boards.clock.now()
@@ -106,7 +123,7 @@ def overload(boards: Boards) -> str | None:
 
 
 def split_values(robot: Robot, values: Floats) -> tuple[Floats, Floats, Floats]:
-    """Return views of an array by `sensor_channels`: joints (d,), tensions (T,), forces (tips, 3)."""
+    """Return views of an array by `sensor_channels`: joints, tensions, and forces (tips, 3)."""
     dofs = len(robot.dofs)
     end = dofs + len(robot.tendons.names)
     return values[:dofs], values[dofs:end], values[end:].reshape(-1, 3)

@@ -140,7 +140,9 @@ class BoardConfig(NamedTuple):
     @property
     def state_layout(self) -> struct.Struct:
         """The payload of STATE from a board that is so configured."""
-        return struct.Struct(f"<I9B{self.axes}i{len(self.analog_channels)}H{len(self.cell_pins)}i")
+        return struct.Struct(
+            f"<I10BH{self.axes}i{len(self.analog_channels)}H{len(self.cell_pins)}i"
+        )
 
 
 class AxisConfig(NamedTuple):
@@ -199,6 +201,8 @@ class State(NamedTuple):
     live_cells: int
     bad_frames: int
     late_segments: int
+    heard_sequence: int
+    heard_time: int
     positions: tuple[int, ...]
     readings: tuple[int, ...]  # the analog inputs, then the load cells
 
@@ -206,7 +210,7 @@ class State(NamedTuple):
     def unpack(cls, payload: bytes, layout: struct.Struct, axes: int) -> "State":
         """Read a payload of the size of `layout`."""
         values = layout.unpack(payload)
-        return cls._make((*values[:10], values[10 : 10 + axes], values[10 + axes :]))
+        return cls._make((*values[:12], values[12 : 12 + axes], values[12 + axes :]))
 
 
 def pack_target(time: int, positions: list[int]) -> bytes:

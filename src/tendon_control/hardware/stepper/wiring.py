@@ -19,7 +19,9 @@ from tendon_control.robot.schema import ForceSensorSettings
 
 MAX_STEP_RATE = protocol.MAX_SPEED / protocol.STEP / protocol.SEGMENT  # [steps/s]
 _MAX_STEP_ACCELERATION = protocol.MAX_ACCELERATION / protocol.STEP / protocol.SEGMENT**2
-_FAST_AXES, _FAST_CELLS = 4, 3  # the most that a board can serve in every segment
+_FAST_AXES, _FAST_INPUTS = 4, 16  # the most that a board can serve in every segment
+_CELL_WORK = 4  # analog inputs that take as long as one HX711
+_MOST_AXES, _CELLS_PER_AXIS = 8, 3  # a board's time for planning, and the HX711 that take an axis's
 
 
 def as_wired(robot: Robot) -> Robot:
@@ -57,7 +59,8 @@ def as_wired(robot: Robot) -> Robot:
 def link_rate(robot: Robot) -> float:
     """Return how often [Hz] all of the robot's boards can take a target and report a state."""
     fast = all(
-        axis_count(board) <= _FAST_AXES and len(board.inputs("hx711")) <= _FAST_CELLS
+        axis_count(board) <= _FAST_AXES
+        and len(board.inputs("analog")) + _CELL_WORK * len(board.inputs("hx711")) <= _FAST_INPUTS
         for board in robot.boards.values()
     )
     return (1 if fast else 0.5) / protocol.SEGMENT
@@ -114,6 +117,9 @@ def _check_boards(robot: Robot) -> None:
         if not 0 < len(name.encode()) <= MAX_NAME_BYTES:
             problem = f"the name {shorten(name)} is not 1 to {MAX_NAME_BYTES} bytes. Change it."
             raise wiring_error(robot, "boards", problem)
+        if axis_count(board) + len(board.inputs("hx711")) / _CELLS_PER_AXIS > _MOST_AXES:
+            problem = "has too little time for so many axes and HX711. Move some to another board."
+            raise wiring_error(robot, f"boards.{name}", problem)
         for section, names in valid.items():
             for part in getattr(board, section):
                 key = f"boards.{name}.{section}"

@@ -1,0 +1,72 @@
+"""`tendonctl calibrate`: home, take up the slack, zero and scale the sensors, and save it."""
+
+import argparse
+import contextlib
+import logging
+from pathlib import Path
+
+from tendon_control.cli.asking import ask
+from tendon_control.cli.connection import add_connection_arguments, connected
+from tendon_control.errors import InputError
+from tendon_control.files.text import read_text
+from tendon_control.files.yaml_file import MAX_BYTES
+from tendon_control.hardware.stepper.calibration import (
+    Calibration,
+    calibrated,
+    default_path,
+    load_calibration,
+    save_calibration,
+)
+from tendon_control.hardware.stepper.calibrator import Calibrator
+from tendon_control.hardware.stepper.settings import StepperSettings
+from tendon_control.hardware.stepper.wiring import as_wired
+from tendon_control.robot.load import load_robot
+from tendon_control.robot.model import Robot
+from tendon_control.scenario.pose_check import PoseCheck
+
+logger = logging.getLogger(__name__)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the command's arguments."""
+    add_connection_arguments(parser)
+    parser.add_argument(
+        "--out", type=Path, metavar="FILE", help="default: where `run` looks for it"
+    )
+
+
+def run(arguments: argparse.Namespace) -> int:
+    """Calibrate. With --yes, or on emulated boards, the steps that need a person are skipped."""
+    robot, real = as_wired(load_robot(arguments.robot)), arguments.hardware == "serial"
+    # A rehearsal must never replace the real robot's file.
+    path = arguments.out or (
+        default_path(robot.path) if real else Path(f"{robot.path.stem}.virtual.calibration.yaml")
+    )
+    previous = _previous(path, robot)
+    with (
+        contextlib.closing(PoseCheck(robot, StepperSettings())) as check,
+        connected(arguments, robot, "The robot will home, and go to its home pose.") as boards,
+    ):
+        asking = ask if real and not arguments.yes else lambda question: ""
+        calibration = Calibrator(boards, previous, asking, lambda q: not check.collision(q)).run()
+    calibrated(robot, calibration)  # refuse now what `run` would refuse
+    for name, offset in calibration.offsets.items():
+        print(f"{name:<24}offset {1000 * offset:.3f} mm")
+    for name, sensor in calibration.sensors.items():
+        print(f"{name:<24}scale {sensor.scale:.5g}, zero {sensor.zero:.6g}")
+    save_calibration(calibration, path)
+    print(f"Saved: {path}")
+    return 0
+
+
+def _previous(path: Path, robot: Robot) -> Calibration | None:
+    """Return the calibration that will be replaced, if it still applies."""
+    if not path.exists():
+        return None
+    if not path.is_file() or "sha256:" not in read_text(path, MAX_BYTES):
+        raise InputError(f"{path}: is not a calibration, and would be lost. Choose another --out.")
+    try:
+        return load_calibration(path, robot)
+    except InputError:
+        logger.warning("%s no longer fits, so this starts from the robot file's values.", path)
+        return None
