@@ -49,11 +49,15 @@ def program(limits, effort, pull, coupling=None, target=None):
 
 
 def solve(data, tolerance, step_fraction=0.99):
+    return prepare(data, tolerance, step_fraction).solve()
+
+
+def prepare(data, tolerance, step_fraction=0.99):
     settings = clarabel.DefaultSettings()
     settings.verbose = False
     settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = tolerance
     settings.max_step_fraction = step_fraction
-    return clarabel.DefaultSolver(*data, settings).solve()
+    return clarabel.DefaultSolver(*data, settings)
 
 
 def widest_margin(limits, size):

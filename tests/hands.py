@@ -13,30 +13,62 @@ from tendon_control.stages.base import Setup
 from tendon_control.stages.grasp_optimizer import GraspOptimizer, GraspSettings
 
 ROOT = Path(__file__).parents[1]
+SPRINGS = {"mcp_side": (0.5, 0.0), "mcp": (0.15, 0.3), "pip": (0.1, -0.2)}
 
 
-def ring_hand(folder, count, tendons=True):
-    """Write a hand of `count` of the shipped fingers, hanging in a ring, and return its file."""
+def ring_hand(folder, count, drive="tendons"):
+    """Write a hand of `count` of the shipped fingers, hanging in a ring, and return its file.
+
+    The other drives are `joint motors`, `one flexor each` and `shared motor`.
+    """
     finger = load_yaml(ROOT / "config/robots/finger.yaml").data
     file = {"urdf": "ring.xacro", "tips": [], "home": {}, "couplings": {}, "tendons": {}}
+    file["joints"] = {}
     parts = [f'<xacro:include filename="{ROOT}/urdf/finger_macro.xacro"/><link name="palm"/>']
     for i, angle in enumerate(np.arange(count) * 2 * np.pi / count):
-        place = f"{-0.095 * np.cos(angle)} {-0.095 * np.sin(angle)} 0"
+        place = f"{-0.062 * np.cos(angle)} {-0.062 * np.sin(angle)} 0"
         parts.append(
             f'<link name="f{i}"/><joint name="f{i}_mount" type="fixed"><parent link="palm"/>'
             f'<child link="f{i}"/><origin xyz="{place}" rpy="{-np.pi / 2} 0 {angle}"/></joint>'
             f'<xacro:finger prefix="f{i}_" parent="f{i}"/>'
         )
         file["tips"].append(f"f{i}_tip")
-        file["home"] |= {f"f{i}_mcp": -0.17, f"f{i}_pip": -1.25}
+        file["home"] |= {f"f{i}_mcp": 0.0, f"f{i}_pip": -0.5}
         file["couplings"][f"f{i}_dip"] = finger["couplings"]["dip"] | {"leader": f"f{i}_pip"}
-        for name, tendon in finger["tendons"].items() if tendons else ():
+        for name, tendon in finger["tendons"].items() if drive == "tendons" else ():
             arms = {f"f{i}_{joint}": arm for joint, arm in tendon["moment_arms"].items()}
             file["tendons"][f"f{i}_{name}"] = tendon | {"moment_arms": arms}
+        if drive in ("one flexor each", "shared motor"):
+            for joint, (stiffness, rest) in SPRINGS.items():
+                spring = {"stiffness": stiffness, "rest": rest}
+                file["joints"][f"f{i}_{joint}"] = {"spring": spring, "damping": 0.002}
+            arms = {f"f{i}_mcp": -0.0075, f"f{i}_pip": -0.004}
+            file["tendons"][f"t{i}"] = {"moment_arms": arms, "stiffness": 2e4}
+    if drive == "shared motor":
+        file["actuators"] = {"winch": {"type": "spool", "tendons": list(file["tendons"])}}
     head = '<robot name="ring" xmlns:xacro="http://www.ros.org/wiki/xacro">'
     (folder / "ring.xacro").write_text(head + "".join(parts) + "</robot>")
     (folder / "ring.yaml").write_text(yaml.safe_dump(file, sort_keys=False))
     return folder / "ring.yaml"
+
+
+def ring_scenario(folder, count, drive="tendons"):
+    """Write a scenario in which a ring hand takes 100 g off its support, and return its file."""
+    reference = {}
+    for i, angle in enumerate(np.arange(count) * 2 * np.pi / count):
+        reference[f"f{i}_tip/fx"] = float(5 / count * np.cos(angle))
+        reference[f"f{i}_tip/fy"] = float(5 / count * np.sin(angle))
+    scenario = {
+        "robot": str(ring_hand(folder, count, drive)),
+        "rate": 500,
+        "duration": 1.2,
+        "reference": reference,
+        "grasp": {},
+        "object": {"size": 0.053, "position": [0, 0, -0.117], "support_until": 0.8},
+        "sim": {"force_noise": 0.02},
+    }
+    (folder / "hold.yaml").write_text(yaml.safe_dump(scenario))
+    return folder / "hold.yaml"
 
 
 class Bench:
@@ -68,8 +100,8 @@ class Bench:
         """
         touching = self[channels.TIP_CONTACT]
         levers = self.stage.contacts["point"] - self.tips.mean(axis=0)
-        columns = [np.vstack([np.eye(3), np.cross(np.eye(3), lever)]) for lever in levers]
-        grasp = np.hstack(columns) * touching.repeat(3)
+        moments = np.cross(levers[:, None], np.eye(3)).reshape(-1, 3).T
+        grasp = np.vstack([np.tile(np.eye(3), len(levers)), moments]) * touching.repeat(3)
         forces = np.nan_to_num(touching * self[channels.TIP_FORCE_REF]).ravel()
         forces += np.linalg.pinv(grasp) @ (np.append(load, [0, 0, 0]) - grasp @ forces)
         self[channels.TIP_FORCE][:] = forces.reshape(-1, 3)

@@ -34,3 +34,7 @@ object:
     - {at: 6.0, duration: 0.5, ramp: 0.1, weights: [0, 2, 0]}
     - {at: 7.5, duration: 0.5, ramp: 0.1, weights: [0, 0, -2]}
 sim: {force_noise: 0.02}
+expect:
+  object_drift: 0.002
+  object_turn: 0.0872  # 5 degrees
+  tension_margin: {min: 0}

@@ -24,3 +24,6 @@ reference:
        ring_tip/x: 0.150, ring_tip/z: -0.055,
        little_tip/x: 0.158, little_tip/z: -0.048}
 sim: {force_noise: 0.02}
+expect:
+  tip_error: 0.0005
+  tension_margin: {min: 0}

@@ -3,7 +3,6 @@
 import conic
 import numpy as np
 import pytest
-import yaml
 from hands import Bench, ring_hand
 from numpy.testing import assert_allclose
 from scipy.spatial.transform import Rotation
@@ -18,24 +17,7 @@ WEIGHT = np.array([0.0, 0.0, 1.0])
 
 @pytest.fixture(params=["shipped", "joint motors", "one flexor each", "shared motor"])
 def bench(request, tmp_path):
-    if request.param == "shipped":
-        return Bench("hand")
-    path = ring_hand(tmp_path, 3, tendons=False)
-    file = yaml.safe_load(path.read_text())
-    if request.param != "joint motors":
-        rests = {"mcp_side": 0, "mcp": 0.5, "pip": -0.6}
-        file["joints"] = {
-            f"f{i}_{joint}": {"spring": {"stiffness": 0.1, "rest": rest}}
-            for i in range(3)
-            for joint, rest in rests.items()
-        }
-        file["tendons"] = {
-            f"t{i}": {"moment_arms": {f"f{i}_mcp": -0.006, f"f{i}_pip": -0.005}} for i in range(3)
-        }
-    if request.param == "shared motor":
-        file["actuators"] = {"winch": {"type": "spool", "tendons": ["t0", "t1", "t2"]}}
-    path.write_text(yaml.safe_dump(file))
-    return Bench(path)
+    return Bench("hand" if request.param == "shipped" else ring_hand(tmp_path, 3, request.param))
 
 
 def cone_margins(bench, forces, friction=0.5):
@@ -55,7 +37,8 @@ def test_the_plan_is_clarabels_optimum(bench):
     assert_allclose(plan.pulls, expected, atol=0.02)
 
 
-def test_the_forces_add_up_to_what_is_measured(bench):
+@pytest.mark.parametrize("bench", ["shipped", "one flexor each", "shared motor"], indirect=True)
+def test_the_forces_of_springy_digits_add_up_to_what_is_measured(bench):
     forces, points = bench.hold([0.3, -0.2, 1.0], 0.5)[-1], bench.stage.contacts["point"]
     internal = forces - bench[channels.TIP_FORCE]
     assert_allclose([internal.sum(axis=0), np.cross(points, internal).sum(axis=0)], 0, atol=2e-3)
@@ -77,6 +60,13 @@ def test_the_hands_forces_are_in_their_cones_and_its_tendons_can_give_them(load)
         tensions[tendons] = maps[:, : len(pulls)] @ pulls + maps[:, -1]
     assert_allclose(pose.tendon_map()[1] @ tensions, torque, atol=2e-4)
     assert ((tensions > 2) & (tensions < 150)).all()
+
+
+def test_rigid_digits_yield_to_a_load(tmp_path):
+    bench = Bench(ring_hand(tmp_path, 3, "joint motors"))
+    assert 0.4 < bench.hold(WEIGHT)[-1, :, 2].sum() < 0.8
+    bench[channels.TIP_POSITION_REF][:, 2] += 1e-4  # they have sagged as springs of 3,333 N/m would
+    assert bench.hold(WEIGHT, 0.01)[-1, :, 2].sum() == pytest.approx(1, abs=0.02)
 
 
 def test_an_even_grasp_squeezes_as_little_as_friction_allows(tmp_path):

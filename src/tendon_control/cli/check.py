@@ -30,10 +30,18 @@ def run(arguments: argparse.Namespace) -> int:
     print(f"{robot.name} ({robot.path}) is valid.")
     for line in (*_parts(robot), *_control(robot, able), *_tautness(robot)):
         print(line)
-    print(f"Largest tip force {where} [N], along each axis of {robot.links[0]}:")
-    width = max(map(len, robot.tips))
-    print(f"  {'':<{width}}" + "".join(f"{sign + axis:>8}" for axis in "xyz" for sign in "+-"))
+    steered, width = [], max(map(len, robot.tips))
     for tip in robot.tips:
+        if (only := able.only_force(tip)) is None:
+            steered.append(tip)
+            continue
+        size = float(np.linalg.norm(only))
+        way = ", ".join(f"{round(part, 2) + 0.0:g}" for part in only / (size or 1.0))
+        print(f"Held still {where}, {tip} presses with up to {size:.1f} N, along ({way}) only.")
+    if steered:
+        print(f"Largest tip force {where} [N], along each axis of {robot.links[0]}:")
+        print(f"  {'':<{width}}" + "".join(f"{sign + axis:>8}" for axis in "xyz" for sign in "+-"))
+    for tip in steered:
         forces = [able.largest_force(tip, sign * axis) for axis in np.eye(3) for sign in (1, -1)]
         cells = ["no limit" if math.isinf(f) else f"{f:.{int(f < 100)}f}" for f in forces]
         print(f"  {tip:<{width}}" + "".join(f" {cell:>7}" for cell in cells))
@@ -100,3 +108,12 @@ def _tautness(robot: Robot) -> Iterator[str]:
         verdict = f"They can all stay taut at only {sum(held)} of {len(held)} random poses."
         verdict += " Add an opposing tendon or a spring, or widen `tension`."
     yield f"Tendons: {len(robot.tendons.names)}. {verdict}"
+    strongest = np.abs(Kinematics(robot).tendon_map()[1]) @ robot.tendons.highest
+    resisted = robot.friction[: len(strongest)] + robot.damping[: len(strongest)]  # at 1 rad/s
+    if stuck := [
+        d for d, s, r in zip(robot.dofs, strongest, resisted, strict=True) if 0 < s < 4 * r
+    ]:
+        yield (
+            f"  Friction and damping take much of their pull at {', '.join(stuck)}. If the URDF's "
+            "values are placeholders, set true ones under `joints`."
+        )

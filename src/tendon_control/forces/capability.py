@@ -48,6 +48,20 @@ class Capability:
         """
         return self._largest(direction @ self._pose.jacobian(tip)[:3]) or 0.0
 
+    def only_force(self, tip: str) -> Floats | None:
+        """Return the largest force [N] (3,) of a stuck tip that only one tendon motor moves.
+
+        With K the joints' stiffness, a pull p gives (J K^-1 J')^+ J K^-1 A p. None for other tips.
+        """
+        jacobian, stiffness = self._pose.jacobian(tip)[:3], np.empty((len(self._needed),) * 2)
+        motors = np.flatnonzero(np.abs(jacobian @ self.torque_map).max(axis=0) > 1e-12)
+        if len(motors) != 1 or self._joints[motors[0]] >= 0:
+            return None
+        joint_stiffness(self._robot.tree, self._pose.frames, self._winding, self._joints, stiffness)
+        yields, arms = np.linalg.solve(stiffness, jacobian.T).T, self.torque_map[:, motors[0]]
+        spare = self._bounds[motors[0]][1] - arms @ self._needed / (arms @ arms)
+        return np.array(np.linalg.pinv(yields @ jacobian.T) @ yields @ arms * max(spare, 0.0))
+
     def step_force(self, tip: str, surface: float = HARD_SURFACE) -> tuple[float, str]:
         """Return the most [N] by which one motor step changes a tip's force, and that motor.
 

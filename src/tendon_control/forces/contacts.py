@@ -26,8 +26,11 @@ CONTACT = np.dtype(
         ("normal", "f8", (3,)),  # into the object
         ("point", "f8", (3,)),  # [m] where the pad touches
         ("measured", "f8", (3,)),  # [N] the force that the tip applies
-        ("astray", "f8", (3,)),  # [m] from where the tip should be to where it is
+        ("away", "f8", (3,)),  # [m] from where the tip should be to where it is
+        ("astray", "f8", (3,)),  # [m] the part of that which should be undone
         ("stiffness", "f8", (3, 3)),  # [N/m] of the digit at that point, its motors locked
+        ("give", "f8"),  # [m/N] the trace of that stiffness's inverse
+        ("steers", "?"),  # whether its motors can change its force in every direction
         ("force", "f8", (3,)),  # [N] the force that it should apply
     ],
     align=True,

@@ -3,19 +3,19 @@
 A digit is a set of tips that share joints or motors. With its tips stuck on an object, its motors'
 pulls p leave a torque u = A p + passive - gravity, which bends it by dq until the contacts bear it:
 
-    K dq = u - J' f,    J dq = b f,    where K = R k R' + springs, and b is the pad's compliance
+    K dq = u - J' f,    J dq = b f,    where K = R k R' + springs, and b is a small compliance
     f = (J K^-1 J' + b I)^-1 J K^-1 u,      tensions = unpulled + share p - k R' dq
 
 Both are affine in p. This is Bicchi and Prattichizzo's active subspace, so it holds for a digit
 with spare joints, and for one with too few motors.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from tendon_control.algebra import cholesky, cholesky_solve
+from tendon_control.algebra import cholesky, cholesky_solve, store3
 from tendon_control.compiled import Floats, Ints, kernel
 from tendon_control.forces.tensions import (
     Winding,
@@ -25,14 +25,15 @@ from tendon_control.forces.tensions import (
     wind,
 )
 from tendon_control.kinematics.frames import Frames, holding_torque, joint_motion
-from tendon_control.kinematics.tendons import reduce_arms, route_tendons
 from tendon_control.robot.model import Records, Robot, Routing, Tree
 from tendon_control.robot.transmission import crossed_joints
 
 TIPS, DOFS, MOTORS, DRIVES = range(4)
 _PAD_COMPLIANCE, _NO_CONTACT = 2e-5, 1e3  # [m/N]
+_REGULARISER = 1e-4  # b, as a share of the tip's own compliance
 # A motor at a joint counts as a stiff tendon that can also push.
-_LEVER, _SERVO_STIFFNESS = 0.01, 1e6  # [m], [N/m]
+_LEVER, _SERVO_STIFFNESS = 0.01, 1e9  # [m], [N/m]
+_WEAKEST = 1e-8  # the squared ratio of a digit's weakest usable leverage to its strongest
 _LEAST_STIFFNESS = 1e-6  # [N m/rad] of a joint that nothing holds
 
 DRIVE = np.dtype(
@@ -113,13 +114,9 @@ def respond(
     digits: Digits,
     contacts: Records,
 ) -> None:
-    """Fill in the digits' maps and each contact's `stiffness`, for the pose in `frames`."""
-    count, dofs = len(winding.tendons), len(winding.arms)
-    by_joint, arms = np.empty((count, len(frames.q))), np.empty((dofs, count))
-    holding = np.empty(dofs)
+    """Fill in the maps, and each contact's `stiffness`, `give` and `steers`, at `frames`."""
+    arms, holding = winding.tendon_map, np.empty(len(winding.arms))
     wind(tree, routing, frames, winding)
-    route_tendons(tree, routing, frames, np.empty(count), by_joint)
-    reduce_arms(frames, by_joint, arms)
     holding_torque(tree, frames, gravity, holding)
     for digit in range(len(digits.first) - 1):
         start, end = digits.first[digit], digits.first[digit + 1]
@@ -132,6 +129,7 @@ def respond(
         jacobian = np.zeros((3 * len(tips), len(own)))
         _add_springs_and_tips(tree, frames, contacts, tips, own, stiffness, jacobian)
         _stick(contacts, tips, stiffness, jacobian, bend, digits.forces)
+        _trust_sensors(contacts, tips, digits.forces)
         for k in range(len(drives)):
             for column in range(len(bend)):
                 for i in range(len(own)):
@@ -215,8 +213,12 @@ def _stick(
         for other in range(row + 1):
             for i in range(dofs):
                 compliance[row, other] += yielding[row, i] * jacobian[other, i]
-        free = len(tips) > 1 and contacts[tips[row // 3]].share == 0.0
-        compliance[row, row] += _NO_CONTACT if free else _PAD_COMPLIANCE
+    for k in range(len(tips)):
+        contact = contacts[tips[k]]
+        _note_stiffness(compliance[3 * k : 3 * k + 3, 3 * k : 3 * k + 3].copy(), contact)
+        added = _REGULARISER * (contact.give - 3.0 * _PAD_COMPLIANCE) + 1e-18
+        for row in range(3 * k, 3 * k + 3):
+            compliance[row, row] += _NO_CONTACT if len(tips) > 1 and contact.share == 0.0 else added
     cholesky(compliance, rows)
     for column in range(len(bend)):
         for row in range(rows):
@@ -229,9 +231,43 @@ def _stick(
             forces[tips[row // 3], row % 3, column] = force[row]
             for i in range(dofs):
                 bend[column, i] -= yielding[row, i] * force[row]
+
+
+@kernel
+def _note_stiffness(compliance: Floats, contact: Any) -> None:
+    """Fill in `give` and `stiffness`, from the tip's J K^-1 J' (3, 3) and its pad."""
+    contact.give = 0.0
+    for row in range(3):
+        compliance[row, row] += _PAD_COMPLIANCE
+        contact.give += compliance[row, row]
+    cholesky(compliance, 3)
+    for row in range(3):
+        store3(contact.stiffness[row], (1.0 * (row == 0), 1.0 * (row == 1), 1.0 * (row == 2)))
+        cholesky_solve(compliance, 3, contact.stiffness[row])
+
+
+@kernel
+def _trust_sensors(contacts: Records, tips: Ints, forces: Floats) -> None:
+    """Take from the sensors the part of each force that no pull can change.
+
+    That part is e (F F' + e I)^-1, for the slopes F and a tiny e.
+    """
+    rows, last, size = 3 * len(tips), forces.shape[2] - 1, 1e-30
+    gram, part = np.zeros((rows, rows)), np.empty(rows)
     for row in range(rows):
-        for other in range(rows):
-            force[other] = other == row
-        cholesky_solve(compliance, rows, force)
-        for axis in range(3):
-            contacts[tips[row // 3]].stiffness[row % 3, axis] = force[row - row % 3 + axis]
+        for other in range(row + 1):
+            for i in range(last):
+                slope = forces[tips[row // 3], row % 3, i]
+                gram[row, other] += slope * forces[tips[other // 3], other % 3, i]
+        size += gram[row, row]
+        contact = contacts[tips[row // 3]]
+        part[row] = contact.measured[row % 3] - forces[tips[row // 3], row % 3, last]
+    for row in range(rows):
+        gram[row, row] += _WEAKEST * size
+    cholesky(gram, rows)
+    cholesky_solve(gram, rows, part)
+    for row in range(rows):
+        contact = contacts[tips[row // 3]]
+        forces[tips[row // 3], row % 3, last] += _WEAKEST * size * part[row]
+        steers = gram[row, row] ** 2 > 100.0 * _WEAKEST * size
+        contact.steers = steers and (contact.steers or row % 3 == 0)

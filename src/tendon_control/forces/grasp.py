@@ -39,9 +39,12 @@ from tendon_control.robot.model import Records
 # Where limits conflict, those that guard the hand win over those that keep the object.
 _HOLDING_WEIGHT, _GUARD_WEIGHT = 0.03**3, 0.1
 _PULL_EFFORT = 1e-5  # against the contact forces' 1: it settles what they leave open
-_RIGIDITY = 100.0  # high, but lower than the limits' beyond kappa, so that the load gives way first
+# The balance is rigid, but less so than the limits beyond kappa, so that the load gives way first.
+# Where a tip cannot steer its force, the object must shift on the digits' springs to find balance.
+_RIGID, _YIELDING = 100.0, 1.0
 _KAPPA, _SMOOTHING, _TOLERANCE = 2e-3, 1e-3, 0.02  # [N]
 _RISE_TIME, _LEAST_LAG = 0.125, 0.01  # [s]; the first is from no force to the greatest
+_LEAST_GIVE = 3e-4  # [m/N]
 _MAX_STEPS = 30  # in one tick; the next one goes on from there
 
 
@@ -96,15 +99,16 @@ def plan_forces(
         reserve: How much more load [N] friction should be able to bear. The contacts share it in
             the ratio of their least forces, each by moving its cone's apex along its normal.
     """
-    cost, total, largest, most = plan.cost, 0.0, 1e-12, math.inf
+    cost, rigidity, total, largest, most = plan.cost, _RIGID, 0.0, 1e-12, math.inf
     for contact in contacts:
         total += contact.share * contact.least
         if contact.share > 0.0:  # the reserve may take half of any contact's range
             most = min(most, 0.5 * contact.greatest / contact.least)
             largest = max(largest, contact.least)
+            rigidity = rigidity if contact.steers else _YIELDING
     apex_per_least = min(reserve / friction / max(total, largest), most)
     for row in range(6):
-        cost.target[row] = _RIGIDITY * load[row]
+        cost.target[row] = rigidity * load[row]
     cost.coupling[:], cost.effort[:], cost.pull[:], cost.used[:] = 0.0, 0.0, 0.0, 0
     shifted = np.empty(digits.forces.shape[1:])
     for digit in range(len(cost.effort)):
@@ -114,7 +118,7 @@ def plan_forces(
             contact, force = contacts[tip], digits.forces[tip]
             if contact.share > 0.0:
                 touching = True
-                _add_contact(cost, digit, force, plan.levers[tip], contact.share)
+                _add_contact(cost, digit, force, plan.levers[tip], rigidity * contact.share)
                 apex = apex_per_least * contact.least
                 _shift_cone(force, contact.normal, apex, friction, shifted)
                 limit_friction(cost, index, shifted, contact.normal, friction)
@@ -149,11 +153,16 @@ def balance_forces(contacts: Records, levers: Floats, restoring: float) -> None:
     particular solution: f_i += K_i G_i' (sum G_j K_j G_j')^-1 d. So the force loops see an error
     in the internal forces alone, and leave the object to those springs. The pull is `restoring`
     times the wrench with which the springs would bring the tips back to their places.
+
+    A nearly rigid digit is made to yield as a spring would. Otherwise the least error in squeezing
+    would press the object on its support, which would pass for a load and call for more squeeze.
     """
     missing, stiffness, unit = np.zeros(6), np.zeros((6, 6)), np.zeros(6)
     for i in range(len(contacts)):
         contact = contacts[i]
         wanted = add3(contact.measured, rotate3(contact.stiffness, contact.astray), -restoring)
+        sprung = add3(contact.measured, contact.away, 1.0 / _LEAST_GIVE)
+        wanted = add3(wanted, sprung, -0.5 * max(1.0 - contact.give / _LEAST_GIVE, 0.0))
         _add_wrench(missing, levers[i], add3(wanted, contact.force, -1.0), contact.share)
         for row in range(6):
             unit[row] = 1.0
@@ -206,16 +215,16 @@ def _motion(twist: Floats, lever: Vector3) -> Triple:
 
 
 @kernel
-def _add_contact(cost: Barrier, digit: int, force: Floats, lever: Vector3, share: float) -> None:
+def _add_contact(cost: Barrier, digit: int, force: Floats, lever: Vector3, weight: float) -> None:
     """Add a contact's effort, and its part in the balance."""
     first = cost.first_unknown[digit]
     constant = force[0, -1], force[1, -1], force[2, -1]
-    _add_wrench(cost.target, lever, constant, -_RIGIDITY * share)
+    _add_wrench(cost.target, lever, constant, -weight)
     for i in range(cost.first_unknown[digit + 1] - first):
         slope = force[0, i], force[1, i], force[2, i]
         wrench = slope + cross3(lever, slope)
         for row in range(6):
-            cost.coupling[row, first + i] += _RIGIDITY * share * wrench[row]
+            cost.coupling[row, first + i] += weight * wrench[row]
         cost.pull[first + i] += dot3(slope, constant)
         for j in range(cost.first_unknown[digit + 1] - first):
             cost.effort[digit, i, j] += dot3(slope, (force[0, j], force[1, j], force[2, j]))

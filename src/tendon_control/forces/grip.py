@@ -16,8 +16,8 @@ IDLE, CLOSING, TOUCHING, MISSED = range(4)
 FINE, NOTHING_FOUND, DROPPED = range(3)
 _FADE = 0.1  # [s] for a contact to join or leave
 _GONE_AFTER = 0.02  # [s] without force, a contact is lost
-# A closing tip is asked for the force that would bend it this far along its way, if it is no more
-# than the second. The force loop then moves it that far in each of its time constants.
+# A closing tip is asked for as much more force as would bend it this far along its way, up to a
+# limit. The force loop then moves it that far in each of its time constants.
 _CLOSING_BEND, _CLOSING_FORCE = 1.5e-4, 0.8  # [m], [N]
 _STALL_TRAVEL, _STALL_TIME = 1e-4, 0.25  # [m], [s]: slower than this, something else blocks it
 # A tip's place has some play, and beyond that it slowly yields. Otherwise the pull towards it would
@@ -102,6 +102,7 @@ def follow_contacts(grips: Records, fingers: Records, contacts: Records, dt: flo
         if contact.share < 1.0:
             store3(finger.place, finger.departure)
         away = add3(finger.departure, finger.place, -1.0)
+        store3(contact.away, away)
         store3(contact.astray, scale3(away, 1.0 - _PLAY / max(norm3(away), _PLAY)))
         store3(finger.place, add3(finger.place, contact.astray, dt / _YIELD_TIME))
         contact.share = clip(contact.share + (dt if joins else -dt) / _FADE, 0.0, 1.0)
@@ -132,15 +133,15 @@ def anticipate_load(grips: Records, wrench: Floats, dt: float) -> float:
 def blend_forces(grips: Records, fingers: Records, contacts: Records) -> None:
     """Fade each planned force into what a tip outside the grasp is asked for.
 
-    That is a light force while it closes. Otherwise it is what the tip feels, so that it keeps
-    still, or nothing once it is let go.
+    That is what the tip feels, so that it keeps still; a little more while it closes; and nothing
+    once it is let go.
     """
     for i in range(len(fingers)):
         finger, contact = fingers[i], contacts[i]
-        alone = scale3(contact.measured, 1.0 if finger.phase == TOUCHING else 0.0)
+        alone = scale3(contact.measured, 0.0 if finger.phase == IDLE else 1.0)
         if finger.phase == CLOSING and not grips[0].paused:
-            alone = rotate3(contact.stiffness, contact.closing)
-            alone = scale3(alone, min(_CLOSING_BEND, _CLOSING_FORCE / norm3(alone)))
+            lead = rotate3(contact.stiffness, contact.closing)
+            alone = add3(alone, lead, min(_CLOSING_BEND, _CLOSING_FORCE / norm3(lead)))
         if contact.share > 0.0:
             alone = add3(alone, add3(contact.force, alone, -1.0), contact.share)
         store3(contact.force, alone)

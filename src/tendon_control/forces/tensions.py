@@ -61,6 +61,7 @@ class Winding(NamedTuple):
     motors: Records  # (A,) MOTOR
     arms: Floats  # [m] (d, A + 1): A, then the passive torque
     groups: Ints  # a row per group: how many dofs and motors it has, then those dofs and motors
+    tendon_map: Floats  # [m] (d, T): R
 
 
 def new_winding(robot: Robot, co_contraction: float) -> Winding:
@@ -89,7 +90,8 @@ def new_winding(robot: Robot, co_contraction: float) -> Winding:
         row = [len(moved), len(own), *moved, *own]
         rows.append(row + [0] * (2 + dofs + len(motors) - len(row)))
     groups = np.array(rows, dtype=np.int64).reshape(len(rows), 2 + dofs + len(motors))
-    return Winding(tendons, motors, np.zeros((dofs, len(motors) + 1)), groups)
+    arms, tendon_map = np.zeros((dofs, len(motors) + 1)), np.zeros((dofs, len(tendons)))
+    return Winding(tendons, motors, arms, groups, tendon_map)
 
 
 def joint_dependence(robot: Robot) -> np.ndarray:
@@ -129,19 +131,20 @@ def motors_of_links(robot: Robot) -> np.ndarray:
 def joint_stiffness(
     tree: Tree, frames: Frames, winding: Winding, motor_joints: Ints, stiffness: Floats
 ) -> None:
-    """Fill in A D A' plus the springs [N m/rad] (d, d), with the motors held. Call `wind` first.
+    """Fill in R K R' plus the springs [N m/rad] (d, d), with the motors held. Call `wind` first.
 
     `motor_joints` (A,) has the joint that each motor drives, or -1. Such a joint is rigid.
     """
-    arms, dofs = winding.arms, len(stiffness)
+    arms, dofs = winding.tendon_map, len(stiffness)
     stiffness[:] = 0.0
-    for i, motor in enumerate(winding.motors):
+    for i, tendon in enumerate(winding.tendons):
         for row in range(dofs):
             if arms[row, i] != 0.0:
                 for column in range(dofs):
-                    stiffness[row, column] += arms[row, i] * motor.stiffness * arms[column, i]
-        if motor_joints[i] >= 0:
-            stiffness[motor_joints[i], motor_joints[i]] += 1e12
+                    stiffness[row, column] += arms[row, i] * tendon.stiffness * arms[column, i]
+    for joint in motor_joints:
+        if joint >= 0:
+            stiffness[joint, joint] += 1e12
     for link in tree.links:
         if link.spring > 0.0:
             shares = frames.coupling[link.joint]
@@ -157,7 +160,7 @@ def wind(tree: Tree, routing: Routing, frames: Frames, winding: Winding) -> None
     """Fill in the travels, the map A and the bounds on the pulls, for the pose in `frames`."""
     tendons, motors, arms = winding.tendons, winding.motors, winding.arms
     travel, by_joint = np.empty(len(tendons)), np.empty((len(tendons), len(frames.q)))
-    tendon_map = np.empty((len(arms), len(tendons)))
+    tendon_map = winding.tendon_map
     route_tendons(tree, routing, frames, travel, by_joint)
     reduce_arms(frames, by_joint, tendon_map)
     arms[:] = 0.0

@@ -1,0 +1,112 @@
+"""The grasp tick against Clarabel, the finger's tension tick against DAQP, and cost by fingers.
+
+pip install -e ".[test]" && python benchmarks/grasp.py [--quick]
+
+Each peer is handed the problem of the tick just solved, ready made, and is timed in turn with it.
+Times are the thread's CPU time, but for the finger's, which are too short for that clock.
+"""
+
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import daqp
+import numpy as np
+
+from tendon_control.compiled import bind
+from tendon_control.forces.tensions import TensionSolver, distribute
+from tendon_control.kinematics.forward import Kinematics
+from tendon_control.robot.load import load_robot
+from tendon_control.scenario.load import load_scenario
+from tendon_control.scenario.plain import open_stages, run_plain
+from tendon_control.scenario.run import Run
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+import conic
+from hands import Bench, ring_scenario
+
+QUICK = "--quick" in sys.argv
+
+
+def timed(function, *arguments, clock=time.thread_time):
+    """Return the microseconds that a call takes, and its result."""
+    start = clock()
+    result = function(*arguments)
+    return 1e6 * (clock() - start), result
+
+
+def hand_against_clarabel():
+    """Ours is the whole stage: kinematics, normals, load filter, building the cost, and solving."""
+    bench, random = Bench("hand"), np.random.default_rng(0)
+    bench.hold([0, 0, 1], 0.5)
+    ours, theirs, gaps = [], [], []
+    for tick in range(1000 if QUICK else 5000):
+        push = 2 * np.sin(tick / 50) * np.eye(3)[tick // 314 % 3]
+        bench.prepare(push + random.normal([0, 0, 1], 0.045))
+        ours.append(timed(bench.stage.step, bench.tick)[0])
+        if tick % 25 == 0:
+            plan = bench.stage.plan
+            took, solution = timed(conic.prepare(conic.barrier_program(plan.cost), 1e-6).solve)
+            theirs.append(took)
+            gaps.append(np.abs(solution.x[: len(plan.pulls)] - plan.pulls).max())
+    return "hand, grasp stage", "Clarabel", np.median(ours), np.median(theirs), max(gaps)
+
+
+def finger_against_daqp():
+    """Both find the least tensions for a torque, from moment arms that are given."""
+    robot = load_robot("finger")
+    pose, solver = Kinematics(robot).move_to([0, -0.17, -1.25]), TensionSolver(robot)
+    holding, contact, arms = pose.holding_torque(), np.zeros(3), pose.tendon_map()[1]
+    solver.solve(pose, holding)
+    solve, bounds = bind(distribute, solver.winding, 0, holding, contact), solver.winding.tendons
+    rows, kinds = np.ascontiguousarray(1e3 * arms), np.array([0] * 4 + [5] * 3, np.intc)
+    ours, theirs, gaps = [], [], []
+    for tick in range(2000 if QUICK else 20_000):
+        force = [3 + np.sin(tick / 30), -6 * np.sin(tick / 200) ** 2, np.cos(tick / 70)]
+        contact[:] = pose.jacobian("tip")[:3].T @ force
+        torque = 1e3 * (holding + contact)
+        upper, lower = (np.append(bounds[side], torque) for side in ("highest", "floor"))
+        ours.append(timed(solve, clock=time.perf_counter)[0])
+        problem = np.eye(4), np.zeros(4), rows, upper, lower, kinds
+        took, (tensions, *_) = timed(daqp.solve, *problem, clock=time.perf_counter)
+        theirs.append(took)
+        gaps.append(np.abs(tensions - solver.tensions).max())
+    return "finger, tensions", "DAQP", np.median(ours), np.median(theirs), max(gaps)
+
+
+def stage_times(scenario, since, overrides=None):
+    """Return the microseconds (ticks, stages) of a simulated grasp, from `since` [s] on."""
+    times = []
+
+    class Timed:
+        def __init__(self, stage):
+            self.step = lambda tick: times.append(timed(stage.step, tick)[0])
+
+    with Run(load_scenario(scenario, overrides)) as run, open_stages(run) as stages:
+        run_plain(run, [Timed(stage) for stage in stages])
+        assert not run.result().faults
+        return np.reshape(times, (-1, len(stages)))[round(since / run.setup.period) :]
+
+
+def main():
+    print(f"{'warm tick, median':20}{'ours [us]':>10}{'peer':>10}{'[us]':>8}{'ratio':>7}  gap [N]")
+    for name, peer, ours, theirs, gap in (hand_against_clarabel(), finger_against_daqp()):
+        print(f"{name:20}{ours:10.1f}{peer:>10}{theirs:8.1f}{theirs / ours:7.1f}  {gap:.1e}")
+
+    print("\nAll five stages between physics steps [us]; 500 Hz leaves 2000")
+    print(f"{'hand':20}{'median':>8}{'99%':>8}{'grasp stage':>13}{'per finger':>12}")
+    runs = [("hand_grasp", 5, stage_times("hand_grasp", 0.4, {"duration": 2.0} if QUICK else {}))]
+    with tempfile.TemporaryDirectory() as folder:
+        for count in (2, 4) if QUICK else (2, 3, 4, 6, 8):
+            runs.append(
+                (f"ring of {count}", count, stage_times(ring_scenario(Path(folder), count), 0.4))
+            )
+    for name, count, times in runs:
+        median, worst = np.percentile(times.sum(axis=1), [50, 99])
+        grasp = np.median(times[:, 1])
+        print(f"{name:20}{median:8.0f}{worst:8.0f}{grasp:13.0f}{median / count:12.0f}")
+
+
+if __name__ == "__main__":
+    main()
