@@ -75,7 +75,7 @@ def run(arguments: argparse.Namespace) -> int:
             seed = found.positions[0, : len(robot.dofs)]
         if not missed and not found.solved.all():
             first_miss = _describe_miss(found, table.rows[part].tolist())
-        missed += np.count_nonzero(~found.solved)
+        missed += int((~found.solved).sum())
     if missed:
         logger.warning(
             "%s: %d of %d targets were not reached; their rows hold the nearest pose found. %s",

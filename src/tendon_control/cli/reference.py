@@ -2,6 +2,7 @@
 
 import argparse
 import math
+import re
 import sys
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -12,7 +13,7 @@ from tendon_control.compiled import Floats
 from tendon_control.errors import InputError
 from tendon_control.files.paths import find
 from tendon_control.reference.curves import Curves
-from tendon_control.reference.headings import ANY_ROBOT, TIP_QUANTITIES, part_of, robot_vocabulary
+from tendon_control.reference.headings import ANY_ROBOT, TIP_QUANTITIES, robot_vocabulary
 from tendon_control.reference.load import check_orientations, load_reference
 from tendon_control.reference.player import Player
 from tendon_control.reference.table import read_table
@@ -93,11 +94,7 @@ def _even_times(rate: float, end: float) -> Iterator[Floats]:
 
 
 def _print(curves: Curves, times: Iterable[Floats], robot: Robot | None, path: Path) -> None:
-    rank = {part: place for place, part in enumerate(TIP_QUANTITIES)}
-    names = sorted(
-        curves.spans,
-        key=lambda n: (0, n.rpartition("/")[0], rank[part_of(n)]) if part_of(n) in rank else (1,),
-    )
+    names = sorted(curves.spans, key=_place)
     only_tip = f"{robot.tips[0]}/" if robot and len(robot.tips) == 1 else ""
     sys.stdout.write(format_header(["t", *(n.removeprefix(only_tip) for n in names)]).decode())
     for batch in times:
@@ -108,3 +105,11 @@ def _print(curves: Curves, times: Iterable[Floats], robot: Robot | None, path: P
                 "Guard it with if()."
             )
         sys.stdout.write(format_rows(rows).decode())
+
+
+def _place(channel: str) -> tuple[int, list[str], int]:
+    """Order the tips' channels as usual, and then the joints by name, joint2 before joint10."""
+    owner, _, part = channel.rpartition("/")
+    if part in TIP_QUANTITIES:
+        return 0, [owner], list(TIP_QUANTITIES).index(part)
+    return 1, [word.zfill(9 * word.isdigit()) for word in re.split(r"(\d+)", channel)], 0

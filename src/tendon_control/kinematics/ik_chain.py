@@ -5,6 +5,7 @@ turned to move about its own z axis, and all matrices have six rows, so that the
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -150,7 +151,7 @@ def search_chain(
 
 
 @lean_kernel
-def _nearest(poses: np.ndarray, block: int, target: Floats, lever: float, scores: Floats) -> int:
+def _nearest(poses: np.ndarray, block: int, target: Floats, lever: float, scores: Any) -> int:
     """Return the block's best sample. With c = q . q', a small angle squared is 4 (1 - c^2)."""
     single = np.float32
     x, y, z = single(target[0]), single(target[1]), single(target[2])
@@ -174,7 +175,7 @@ def _nearest(poses: np.ndarray, block: int, target: Floats, lever: float, scores
 
 @lean_kernel
 def _descend(
-    chain: Records, variables: Records, state: Records, length: float, tolerance: float, last: bool
+    chain: Records, variables: Records, state: Any, length: float, tolerance: float, last: bool
 ) -> tuple[float, float]:
     """Iterate until the target is met or headway stops. Returns the errors [m], [rad].
 
@@ -215,7 +216,7 @@ def _combine(x: Triple, y: Triple, z: Triple, a: float, b: float, c: float) -> T
 
 
 @lean_kernel
-def _place(chain: Records, variables: Records, state: Records) -> None:
+def _place(chain: Records, variables: Records, state: Any) -> None:
     """Fill in each joint's origin and axis, and the tip's pose. x, y and z are a frame's axes."""
     x, y, z, origin = (1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0), (0.0, 0.0, 0.0)
     for k in range(len(chain)):
@@ -243,7 +244,7 @@ def _place(chain: Records, variables: Records, state: Records) -> None:
 
 
 @lean_kernel
-def _linearise(chain: Records, variables: Records, state: Records) -> None:
+def _linearise(chain: Records, variables: Records, state: Any) -> None:
     for variable in variables:
         variable.held = variable.weight == 0.0
         for row in range(6):
@@ -260,7 +261,7 @@ def _linearise(chain: Records, variables: Records, state: Records) -> None:
 
 
 @lean_kernel
-def _step(variables: Records, state: Records, damping: float) -> None:
+def _step(variables: Records, state: Any, damping: float) -> None:
     """Move by W J' (J W J' + damping I)^-1 error. Joints that meet a stop stay on it."""
     for _ in range(len(variables)):
         _solve_normal(variables, state, damping)
@@ -284,7 +285,7 @@ def _step(variables: Records, state: Records, damping: float) -> None:
 
 
 @lean_kernel
-def _goal(variable: Records, state: Records) -> float:
+def _goal(variable: Any, state: Any) -> float:
     """Return where the step takes a joint, a whole turn back if that brings it within limits."""
     change = 0.0
     for row in range(6):
@@ -299,7 +300,7 @@ def _goal(variable: Records, state: Records) -> float:
 
 
 @lean_kernel
-def _solve_normal(variables: Records, state: Records, damping: float) -> None:
+def _solve_normal(variables: Records, state: Any, damping: float) -> None:
     """Set `vector` to (J W J' + damping I)^-1 error, by elimination, without the held joints."""
     normal, vector = state.normal, state.vector
     for r in range(6):

@@ -88,15 +88,16 @@ class InverseKinematics:
         self._blank[0, : self._count] = 0.5 * (lower + upper)
         if len(robot.tree.loops):  # they are known to close only at home
             self._blank[0, : self._count] = robot.home[: self._count]
-        self._chain: tuple[Any, ...] = ()
+        self._chain: tuple[Records, Records, Floats, np.ndarray, float, Records] | None = None
         linear = not len(robot.tree.loops) and not robot.tree.couplings["link"].any()
         if not linear or len(links) > 1:
             self._frames = Kinematics(robot).frames
         else:
             chain = fold_chain(robot, links[0])
             variables = _variables(robot, problem, chain)
+            length = problem.groups["length"].item()
             poses = sample_poses(chain, variables, self._samples)
-            self._chain = chain, variables, self._samples, poses, problem.groups["length"].item()
+            self._chain = chain, variables, self._samples, poses, length, robot.tree.couplings
 
     @property
     def default_seed(self) -> Floats:
@@ -139,10 +140,10 @@ class InverseKinematics:
     def _search(self, targets: Floats, results: Floats) -> None:
         effort = self._tolerance, self._restarts
         if self._chain:
-            search_chain(*self._chain, self.robot.tree.couplings, *effort, targets, results)
+            search_chain(*self._chain, *effort, targets, results)
         else:
             frames = Frames(*(part.copy() for part in self._frames))
-            problem = Problem(*(part.copy() for part in self._problem))
+            problem = Problem._make(part.copy() for part in self._problem)
             search_tree(self.robot.tree, frames, problem, self._samples, *effort, targets, results)
 
     def _targets(self, given: ArrayLike, count: int) -> Floats:

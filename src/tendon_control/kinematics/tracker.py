@@ -1,7 +1,7 @@
 """Tracking inverse kinematics for a control loop of one's own."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -67,7 +67,8 @@ class IkTracker:
             track,
             *map(float, (period, damping, posture_rate)),
         )
-        self._calls = {}  # by the shape of a target: where to put it, and what to call
+        # By the shape of a target: where to put it, and what to call.
+        self._calls: dict[tuple[int, ...], tuple[Floats, Callable[[], bool]]] = {}
         for width in (3, 7):
             row = np.empty((1, len(links) * width))
             call = bind(_step, row, *state)

@@ -12,6 +12,7 @@ Row = tuple[int, list[Any]]  # the line or row number as an editor shows it, and
 
 SEPARATORS = ("\t", ";", ",", "|", " ")
 MAX_LINE = 100_000  # characters
+FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}  # to ASCII
 
 _SPACED_CELL = re.compile(r'"([^"]*)"|(\S+(?: [\[(][^\s\[\]()]*[\])])?)')
 _DIGITS = str.maketrans({"\u2212": "-", "\u2013": "-", "\u200b": None, "\ufeff": None})
@@ -59,7 +60,7 @@ class NumberReader:
         """Return the number in a cell, or None if it holds something else."""
         if len(text) > 400:
             return None
-        text = text.translate(_DIGITS).removeprefix("'")
+        text = text.translate(_DIGITS).translate(FULL_WIDTH).removeprefix("'")
         if match := _PLAIN.fullmatch(text):
             mark = match[1] or match[2]
         elif (match := _GROUPED.fullmatch(text)) and match[1] != match[2]:

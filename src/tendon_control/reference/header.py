@@ -7,7 +7,7 @@ from itertools import chain, islice
 from pathlib import Path
 
 from tendon_control.errors import InputError
-from tendon_control.reference.cells import Row
+from tendon_control.reference.cells import FULL_WIDTH, Row
 from tendon_control.reference.headings import Vocabulary, is_unit
 
 SEARCHED_ROWS = 100
@@ -63,17 +63,19 @@ def find_header(
         if not separator and best_score[0] >= 1:
             break
     if best is None:
-        example = ",".join([name.rpartition("/")[2] for name in vocabulary.quantities][:4])
         raise unreadable or InputError(
             f"{path}: found no header in the first {SEARCHED_ROWS} rows. Name the columns in a row "
-            f"above the numbers, such as {example}."
+            "above the numbers, such as t,x,y,z."
         )
     separator, line, headings, top, rows = best
     units = _headings(top[0][1]) if top else []
-    if all(is_unit(unit) for unit in units if unit) and set(units) - {"", "1", "-"}:
+    if all(is_unit(unit) for unit in units if unit) and set(units) - {"", "1"}:
         top = top[1:]
         for place, unit in enumerate(units[: len(headings)]):
-            headings[place] += f" [{unit.strip('[]() ')}]" if unit and headings[place] else ""
+            bare = unit.strip("[]() ")
+            repeats = headings[place].rstrip("]) ").endswith((f"[{bare}", f"({bare}"))
+            if bare not in ("", "-") and headings[place] and not repeats:
+                headings[place] += f" [{bare}]"
     try:
         return Header(separator, len(headings), _columns(headings, vocabulary)), chain(top, rows)
     except InputError as error:
@@ -82,7 +84,7 @@ def find_header(
 
 def _headings(cells: list[object]) -> list[str]:
     """Return a row as text, without empty cells at its end or a comment mark at its start."""
-    headings = [str(cell)[:200].strip() for cell in cells[: MAX_COLUMNS + 1]]
+    headings = [str(cell)[:200].translate(FULL_WIDTH).strip() for cell in cells[: MAX_COLUMNS + 1]]
     if headings[0] in ("#", "%") and len(headings) > 1:
         del headings[0]
     headings[0] = headings[0].lstrip("#% ")

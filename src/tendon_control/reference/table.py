@@ -2,6 +2,7 @@
 
 import datetime
 import math
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import chain, islice
@@ -213,6 +214,8 @@ class _Body:
     def _formula(self, text: str, factor: float) -> float | Program:
         if text.startswith("#") or text.casefold() in ("nan", "inf", "-inf", "n/a", "na", "-"):
             raise InputError(f"{shorten(text)} is not a number. Correct it, or empty the cell.")
+        if re.fullmatch(r"\(\s*[\d.,]+\s*\)", text):
+            raise InputError(f"{shorten(text)} may be negative. Write its sign, and no brackets.")
         if (text, factor) not in self.programs:
             if len(self.programs) >= MAX_FORMULAS:
                 raise InputError(f"over the limit of {MAX_FORMULAS:,} formulas. Use numbers.")

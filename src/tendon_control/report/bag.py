@@ -49,10 +49,12 @@ class Bag:
 
         latched = yaml.dump([_LATCHED], Dumper=_Dumper)
         text = self._types.serialize_cdr(self._types.types[_STRING](run.urdf), _STRING)
-        self._writer.add_message(self._topic("/robot_description", _STRING, latched), 0, text, 0)
+        self._writer.add_message(
+            self._topic("/robot_description", _STRING, latched), 0, bytes(text), 0
+        )
         joints = [joint for joint in run.joints if f"{joint}/position" in run.columns]
         positions = [run.columns.index(f"{joint}/position") for joint in joints]
-        self._streams = [
+        self._streams: list[tuple[int, np.ndarray, slice | list[int]]] = [
             (self._topic("/log", _JOINT_STATE), self._template(run.columns), slice(None)),
             (self._topic("/joint_states", _JOINT_STATE), self._template(joints), positions),
         ]

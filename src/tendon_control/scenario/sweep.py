@@ -4,7 +4,7 @@ import contextlib
 import logging
 import pickle
 import select
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Generator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -19,7 +19,7 @@ Outcome = Result | str  # or why there is no result
 
 def sweep(
     scenario: Path, cases: Sequence[Mapping[str, Any]], jobs: int
-) -> Iterator[tuple[int, Outcome]]:
+) -> Generator[tuple[int, Outcome], None, None]:
     """Yield each case's index and outcome as it ends. Closing the iterator ends the processes.
 
     Each case gives what it gives alone, however many jobs there are.

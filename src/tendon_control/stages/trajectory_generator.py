@@ -141,7 +141,7 @@ class TrajectoryGenerator(Stage):
         measured = tick[self.setup.layout[channels.JOINT_POSITION]]
         known = player.slots[: player.dofs, HERE] if self._start else self.setup.robot.home
         touching = np.flatnonzero(tick[self.setup.layout[channels.TIP_CONTACT]] == 1.0)
-        held = [np.r_[player.tip_slots(tip, pb.PUSH, 3)] for tip in touching]
+        held = [np.r_[player.tip_slots(tip, pb.PUSH, 3)] for tip in touching.tolist()]
         forces = player.slots[held] if held else None
         player.place(np.where(np.isfinite(measured), measured, known[: player.dofs]))
         if held:  # a tip that still touches goes on pressing

@@ -42,7 +42,7 @@ class Controls:
         )
         limit = min((sensor.limit for sensor in robot.sensors.force.values()), default=1.0)
         most = _SHARE_OF_LIMIT * limit
-        self._force = gui.add_slider("Force [N]", 0.0, most, most / 100, 0.0, visible=presses)
+        self._force: Any = gui.add_slider("Force [N]", 0.0, most, most / 100, 0.0, visible=presses)
         self._towards = gui.add_dropdown("Towards", (_AS_WANTED, *_DIRECTIONS), visible=presses)
         self._parts: list[Any] = [stop, services, self._tip, self._drag, self._handle]
         self._parts += [self._force, self._towards]

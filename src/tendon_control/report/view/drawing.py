@@ -105,7 +105,7 @@ class Drawing:
         side = np.array([-0.3, -0.25, 1.0] if flat else [0.9, -0.55, 0.45])
         camera.look_at, camera.position = middle, middle + 1.35 * span * side
         camera.near, camera.fov = 0.01 * size, 0.8
-        cell = 10.0 ** np.round(np.log10(size / 8))
+        cell = 10.0 ** round(float(np.log10(size / 8)))
         self._server.scene.add_grid(
             "/floor", width=4 * span, height=4 * span, cell_size=cell, section_size=5 * cell,
             cell_color=(240, 240, 240), section_color=(215, 215, 215), shadow_opacity=0,
@@ -145,7 +145,9 @@ def _mesh(shape: Shape) -> Any:
         return create.icosphere(3, size[0])
     if shape.kind == "capsule":
         return create.capsule(height=size[1], radius=size[0])
-    return trimesh.graph.smooth_shade(create.cylinder(*size, sections=40), facet_minarea=None)
+    return trimesh.graph.smooth_shade(
+        create.cylinder(size[0], size[1], sections=40), facet_minarea=None
+    )
 
 
 def _wxyz(rotation: Rotation) -> Floats:

@@ -17,9 +17,9 @@ class Replay:
     def __init__(self, page: Page, log: SavedLog) -> None:
         self._page, self._log, gui = page, log, page.server.gui
         span = max(log.end - log.start, 1e-3)
-        self._playing = gui.add_checkbox("Play", True)
+        self._playing: Any = gui.add_checkbox("Play", True)
         self._speed = gui.add_dropdown("Speed", _SPEEDS, initial_value="1" if span > 4 else "0.25")
-        self._slider = gui.add_slider("Time [s]", log.start, log.start + span, 1e-3, log.start)
+        self._slider: Any = gui.add_slider("Time [s]", log.start, log.start + span, 1e-3, log.start)
         self._t, self._stepped_at = log.start, time.monotonic()
         self._shown: float | None = None
 
