@@ -31,6 +31,7 @@ setup(
         ("share/ament_index/resource_index/packages", [f"resource/{PACKAGE}"]),
         (f"share/{PACKAGE}", ["package.xml"]),
         *shared("config", "urdf", "launch", "firmware"),
+        (f"lib/{PACKAGE}", sorted(map(str, Path("nodes").iterdir()))),  # for `ros2 run`
     ],
     install_requires=[
         "cobs>=1.2",

@@ -20,7 +20,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("name", metavar="NAME", help=_NAMES)
     run_command.add_arguments(parser)
     parser.add_argument("--run", type=float, help=argparse.SUPPRESS)  # given by `run --separate`
-    parser.add_argument("--robot", action="store_true", help=argparse.SUPPRESS)  # for `plan`
+    kinds = ("scenario", "robot", "mock")  # what `plan` is for
+    parser.add_argument("--of", choices=kinds, default="scenario", help=argparse.SUPPRESS)
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -31,8 +32,10 @@ def run(arguments: argparse.Namespace) -> int:
     if name == "plan":
         from tendon_control.ros.plan import robot_plan, scenario_plan
 
-        robot_only = arguments.robot and load_robot(arguments.scenario)
-        plan = robot_plan(robot_only) if robot_only else scenario_plan(run_command.load(arguments))
+        if arguments.of == "robot":
+            plan = robot_plan(load_robot(arguments.scenario))
+        else:
+            plan = scenario_plan(run_command.load(arguments), mock=arguments.of == "mock")
         print(json.dumps(plan))
         return 0
     require_ros()

@@ -5,6 +5,7 @@ import contextlib
 import signal
 import sys
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import cast
 
@@ -23,6 +24,7 @@ from tendon_control.scenario.run import Result, Run
 
 # A run, a way to get what takes the page's targets, and the call that ticks until the end.
 _Runner = tuple[Run, Callable[[], Targets], Callable[[], None]]
+_NO_RECORD = contextlib.nullcontext()
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -43,6 +45,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     start = parser.add_mutually_exclusive_group()
     start.add_argument("--yes", action="store_true", help="start a real robot without asking")
     start.add_argument("--wait", action="store_true", help="move nothing until the start service")
+    add("--wait-for", action="append", default=[], metavar="TOPIC", help="until it is subscribed")
+    add("--no-record", action="store_true", help="write no folder")
     add("--namespace", default="", metavar="NAME", help="of every node, topic and service")
     add("--without", action="append", default=[], metavar="NODE", help="you start this node")
     add("--ros-args", nargs=argparse.REMAINDER, default=[], help="remappings and parameters")
@@ -65,13 +69,16 @@ def run(arguments: argparse.Namespace) -> int:
     with contextlib.ExitStack() as page:  # it outlasts the run
         with (
             runner(scenario, arguments) as (started, targets, drive),
-            record(started, arguments.out) as recording,
+            _NO_RECORD if arguments.no_record else record(started, arguments.out) as recording,
         ):
             viewer = None
             if arguments.view:
                 viewer = page.enter_context(viewing(started, targets(), arguments.view_port))
             with progress_of(started), ending_on_signals(started):
                 drive()
+            if not recording:
+                return print_result(started.result(), None)
+        assert recording
         status = print_result(recording.result, recording.report)
         if viewer and is_attended() and not started.interrupted:
             print("The page now replays the run. Ctrl-C ends it.", file=sys.stderr)
@@ -81,7 +88,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 @contextlib.contextmanager
 def _plain_runner(scenario: Scenario, arguments: argparse.Namespace) -> Iterator[_Runner]:
-    for option in ("wait", "namespace", "without", "ros_args"):
+    for option in ("wait", "wait_for", "namespace", "without", "ros_args"):
         if getattr(arguments, option):
             raise InputError(f"--{option.replace('_', '-')} needs ROS. Leave out --no-ros.")
     if scenario.settings.ros2_control.serve:
@@ -107,7 +114,8 @@ def _ros_runner(scenario: Scenario, arguments: argparse.Namespace) -> Iterator[_
         _confirm(scenario, arguments)
         graph = Graph(session, started, arguments.separate, arguments.without, words)
         with contextlib.closing(graph):
-            yield started, graph.targets, lambda: graph.hardware.drive(arguments.wait)
+            drive = partial(graph.hardware.drive, arguments.wait, arguments.wait_for)
+            yield started, graph.targets, drive
 
 
 def _confirm(scenario: Scenario, arguments: argparse.Namespace) -> None:
@@ -135,7 +143,7 @@ def ending_on_signals(started: Run) -> Iterator[None]:
             signal.signal(number, handler)
 
 
-def print_result(result: Result, report: Path) -> int:
+def print_result(result: Result, report: Path | None) -> int:
     """Print the metrics and the report's path, and return the exit status."""
     for name, value in result.metrics.items():
         print(f"{name:<22}{value:>11.4g} {METRICS[name].unit}")
@@ -144,5 +152,5 @@ def print_result(result: Result, report: Path) -> int:
     for miss in result.misses:
         print(f"Missed: {miss}", file=sys.stderr)
     faults = f" ({result.faults[-1]['name']})" if result.status == "fault" else ""
-    print(f"Result: {result.status}{faults}\nReport: {report}")
+    print(f"Result: {result.status}{faults}" + (f"\nReport: {report}" if report else ""))
     return int(result.status != "passed")

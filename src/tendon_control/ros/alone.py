@@ -1,9 +1,11 @@
 """Nodes that run apart from the hardware's process."""
 
 import contextlib
+import math
 import select
 import signal
 import sys
+import time
 from collections.abc import Sequence
 
 from sensor_msgs.msg import JointState
@@ -16,6 +18,8 @@ from tendon_control.ros.stage_node import StageNode
 from tendon_control.ros.ticks import HEAR, SEND, finite_by_name
 from tendon_control.scenario.load import Scenario
 from tendon_control.scenario.pipeline import make_setup, stage_types
+
+_LINGER = 0.7  # [s] after Ctrl-C, for which a hardware node that got it too is still answered
 
 
 def serve(
@@ -55,13 +59,15 @@ def pose(session: Session, robot: Robot) -> None:
 
 def _spin(session: Session, name: str, with_parent: bool) -> None:
     """Spin, and end between two callbacks, so that a stage is never closed in mid-step."""
-    signals: list[int] = []
+    ends_at = [math.inf]
 
     def end_if_asked() -> None:
-        if signals or (with_parent and select.select([sys.stdin], [], [], 0)[0]):
+        if time.monotonic() > min(ends_at) or (
+            with_parent and select.select([sys.stdin], [], [], 0)[0]
+        ):
             session.finish()
 
     for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda number, _: signals.append(number))
+        signal.signal(number, lambda *_: ends_at.append(time.monotonic() + _LINGER))
     session.every(session.node(name), 0.05, end_if_asked)
     session.spin()

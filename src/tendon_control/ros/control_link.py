@@ -59,7 +59,6 @@ class ControlLink(Hardware):
         self._needed = {*self._motors, *(robot.dofs if robot.sensors.joints else ())}
         # [s] since each thing was last heard, under the words that name it in a message.
         self._silence = dict.fromkeys(map(self._subject, sorted(self._needed)), np.inf)
-        self._reading.forces[[tip in robot.sensors.force for tip in robot.tips]] = 0.0
         for tip, topic in settings.wrenches.items():
             place = ("ros2_control", "wrenches", tip)
             index_of(tip, list(robot.sensors.force), "tip with a sensor", scenario.document, place)

@@ -8,6 +8,7 @@ from sensor_msgs.msg import JointState
 
 from tendon_control.compiled import Floats
 from tendon_control.errors import InputError
+from tendon_control.ros.names import SERVING
 from tendon_control.ros.ticks import HEAR_NEWEST, SEND, finite_by_name
 from tendon_control.scenario.run import Run
 from tendon_control.stages import channels
@@ -30,6 +31,7 @@ class StatePublisher:
         robot = run.setup.robot
         self._node, self._message, self._due = node, JointState(name=robot.dofs), 0.0
         self._publisher = node.create_publisher(JointState, STATES_TOPIC, SEND)
+        self._heard = False
         self._positions, self._velocities = (
             [run.columns.index(name) for name in group.names(robot)]
             for group in (channels.JOINT_POSITION, channels.JOINT_VELOCITY)
@@ -43,6 +45,9 @@ class StatePublisher:
             message.position = row[self._positions].tolist()
             message.velocity = row[self._velocities].tolist()
             self._publisher.publish(message)
+            if not self._heard and self._publisher.get_subscription_count():
+                self._heard = True
+                _log.info(SERVING)
 
 
 class CommandFollower:

@@ -2,9 +2,13 @@
 
 import math
 from collections.abc import Iterable
+from typing import Any
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element, SubElement
 
+import numpy as np
+
+from tendon_control.kinematics.frames import follow
 from tendon_control.robot.model import Robot
 from tendon_control.robot.urdf import Link, Shape
 
@@ -12,18 +16,22 @@ _UNLIMITED = 1e6  # urdfdom insists on a finite effort and speed
 _REWRITTEN = ("link", "joint", "material", "transmission", "gazebo")
 
 
-def robot_description(robot: Robot) -> str:
+def robot_description(robot: Robot, system: Element | None = None) -> str:
     """Return URDF text that robot_state_publisher, rviz2 and controller_manager all accept.
 
     urdfdom refuses much that `load_robot` forgives, and rviz2 cannot find a mesh by a relative
     path. So links and joints are written anew from what was loaded, with the robot file's limits
-    and with absolute mesh addresses. Other elements, such as `<ros2_control>`, are kept.
+    and with absolute mesh addresses. Other elements, such as `<ros2_control>`, are kept,
+    unless `system` is given in that one's place.
     """
     root = Element("robot", name=robot.name)
     for link in robot.bodies:
         root.append(_link(link))
     root.extend(_joint(robot, link) for link in robot.bodies[1:])
-    root.extend(part for part in ElementTree.fromstring(robot.urdf) if part.tag not in _REWRITTEN)
+    replaced = _REWRITTEN if system is None else (*_REWRITTEN, system.tag)
+    root.extend(part for part in ElementTree.fromstring(robot.urdf) if part.tag not in replaced)
+    if system is not None:
+        root.append(system)
     ElementTree.indent(root)
     return ElementTree.tostring(root, encoding="unicode")
 
@@ -90,9 +98,19 @@ def _joint(robot: Robot, link: Link) -> Element:
     SubElement(element, "limit", {key: _words([value]) for key, value in values.items()})
     for rule in robot.tree.couplings:
         if rule["follower"] == at:
-            # A four-bar keeps the URDF's own linear stand-in; `joint_states` has the exact angle.
-            linear = robot.joints[rule["leader"]], rule["ratio"], rule["offset"]
-            if mimic := (joint.mimic if rule["link"] else linear):
-                ratio, offset = _words(mimic[1:]).split()
-                SubElement(element, "mimic", joint=mimic[0], multiplier=ratio, offset=offset)
+            ratio, offset = _words(_as_line(robot, rule)).split()
+            leader = robot.joints[rule["leader"]]
+            SubElement(element, "mimic", joint=leader, multiplier=ratio, offset=offset)
     return element
+
+
+def _as_line(robot: Robot, rule: Any) -> Iterable[float]:
+    """Return a coupling's ratio and offset; for a four-bar, those of the line that fits it best.
+
+    robot_state_publisher uses them only where `joint_states` lacks the exact angle.
+    """
+    if not rule["link"]:
+        return rule["ratio"], rule["offset"]
+    ends = np.clip([robot.limits.lower, robot.limits.upper], -math.pi, math.pi)[:, rule["leader"]]
+    leaders = np.linspace(*ends, 9)
+    return np.polyfit(leaders, [follow(rule, leader)[0] for leader in leaders], 1)

@@ -1,21 +1,21 @@
 """The hardware as a node: it starts each tick, takes the answer, and offers the services."""
 
 import logging
+import math
 import random
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 
 from sensor_msgs.msg import JointState
 from std_srvs.srv import Trigger
 
-from tendon_control.errors import RunError, TendonControlError
+from tendon_control.errors import InputError, RunError, TendonControlError, shorten
 from tendon_control.ros.clock import SteadyClock
 from tendon_control.ros.session import Session
 from tendon_control.ros.silence import SilenceProbe
 from tendon_control.ros.ticks import SEND, STATE_TOPIC, TickCodec, hear_ticks
 from tendon_control.scenario.run import Run
-from tendon_control.stages.base import Stage
 from tendon_control.stages.faults import Fault
 
 NAME = "hardware"
@@ -23,7 +23,8 @@ SERVICES = ("start", "stop", "emergency_stop", "reset", "home", "zero_sensors")
 START_PATIENCE = 300.0  # [s] for a node to appear, and to compile its kernels
 _LOOK = 0.01  # [s] between looks at the other nodes, and between repeats of a tick
 _REMINDER = 5.0  # [s] before saying what is awaited
-_LONGEST_CATCH_UP = 0.05  # [s] that a simulator makes up for at once; its clock slips by the rest
+_LONGEST_CATCH_UP = 0.05  # [s] that a simulator makes up for at once
+_CATCH_UP_SHARE = 0.2  # periods that it makes up for per tick, in the long run
 
 _log = logging.getLogger(__name__)
 
@@ -46,7 +47,7 @@ class HardwareNode:
         self._probe = SilenceProbe(node, run.stage_types, self._codec, self.run_number)
         # Only a robot that lives in another simulator can wait for that simulator's clock.
         self._clock = SteadyClock(node if run.scenario.hardware == "ros2_control" else None)
-        self._clock_start, self._periods = 0.0, 0
+        self._clock_start, self._periods, self._credit = 0.0, 0, math.inf
         self._tick, self._answered_at = b"", 0.0
         self._cleared = self._ticking = self._lost = False
         self._publish = node.create_publisher(JointState, STATE_TOPIC, SEND).publish
@@ -54,13 +55,18 @@ class HardwareNode:
         for name in SERVICES:
             node.create_service(Trigger, name, partial(self._serve, name))
 
-    def drive(self, await_start: bool = False) -> None:
+    def drive(self, await_start: bool = False, awaited_topics: Sequence[str] = ()) -> None:
         """Wait for the other nodes, open the hardware, and tick until the run is over.
 
-        With `await_start`, the hardware is not opened before the `start` service is called.
+        Args:
+            await_start: Do not open the hardware before the `start` service is called.
+            awaited_topics: Nor before each of these has a publisher and a subscriber.
         """
         for stage in self._run.stage_types:
-            self._wait_for(stage)
+            self._wait_for(f"{stage.name} to publish", stage.topic, self.node.count_publishers)
+        for topic in awaited_topics:
+            self._wait_for("a node to publish", topic, self.node.count_publishers)
+            self._wait_for("a node to subscribe to", topic, self.node.count_subscribers)
         if await_start:
             self._await_start()
         self._run.open()
@@ -87,15 +93,18 @@ class HardwareNode:
             check()
         self._session.pause(_LOOK)
 
-    def _wait_for(self, stage: type[Stage]) -> None:
-        topic, began, told = self.node.resolve_topic_name(stage.topic), time.monotonic(), False
-        while not self.node.count_publishers(topic):
+    def _wait_for(self, what: str, topic: str, count: Callable[[str], int]) -> None:
+        try:
+            topic, began, told = self.node.resolve_topic_name(topic), time.monotonic(), False
+        except (RuntimeError, ValueError):
+            raise InputError(f"{shorten(topic)} is no name for a topic.") from None
+        while not count(topic):
             self._pause()
             if (waited := time.monotonic() - began) > START_PATIENCE:
-                raise RunError(f"{stage.name} never appeared on {topic}. Start that node.")
+                raise RunError(f"Waited in vain for {what} {topic}. Start that node.")
             if waited > _REMINDER and not told:
                 told = True
-                _log.warning("Waiting for %s to publish %s.", stage.name, topic)
+                _log.warning("Waiting for %s %s.", what, topic)
 
     def _await_start(self) -> None:
         _log.warning(
@@ -150,11 +159,18 @@ class HardwareNode:
                 if self._run.interrupted:
                     self._next_tick()
             return
-        if self._run.hardware.simulated:
-            slipped = max(skipped - int(_LONGEST_CATCH_UP / self._period), 0)
-            self._supervisor.late_ticks += slipped
-            skipped -= slipped
-        self._next_tick(skipped)
+        self._next_tick(self._affordable(skipped) if self._run.hardware.simulated else skipped)
+
+    def _affordable(self, skipped: int) -> int:
+        """Return how many missed periods a simulator makes up for. Its clock slips by the rest.
+
+        Making up takes time too, so on a machine that cannot keep up it would never end.
+        """
+        self._credit = min(self._credit + _CATCH_UP_SHARE, _LONGEST_CATCH_UP / self._period + 1)
+        afforded = min(skipped, int(self._credit))
+        self._credit -= afforded
+        self._supervisor.late_ticks += afforded < skipped
+        return afforded
 
     def _next_tick(self, skipped: int = 0) -> None:
         if self._run.is_over() and self._knows_why():

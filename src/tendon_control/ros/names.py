@@ -1,7 +1,9 @@
-"""The names of topics that depend on the robot."""
+"""The names of topics that depend on the robot, and the words that a launch file waits for."""
 
 import re
 from collections.abc import Sequence
+
+SERVING = "controller_manager hears the robot, so its controllers may start."
 
 
 def tip_topic(tips: Sequence[str], tip: str, topic: str) -> str:

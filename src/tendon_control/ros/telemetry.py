@@ -34,7 +34,8 @@ class Telemetry:
 
     def __init__(self, node: Node, run: Run, run_number: float) -> None:
         robot, scenario = run.setup.robot, run.scenario
-        self._node, self._robot, self._simulated = node, robot, run.hardware.simulated
+        self._node, self._robot, serves = node, robot, scenario.settings.ros2_control.serve
+        self._simulated = run.hardware.simulated and not serves  # ros2_control keeps wall time
         self._frames = run.supervisor.sensing.pose.frames
         self._at = {name: at for at, name in enumerate(run.columns)}
         self._velocities = self._places(channels.JOINT_VELOCITY.names(robot))
@@ -45,7 +46,7 @@ class Telemetry:
 
         if self._simulated:
             self._add(Clock, "clock", lambda row: Clock(clock=self._stamp(row)))
-        if not (scenario.hardware == "ros2_control" or scenario.settings.ros2_control.serve):
+        if not (scenario.hardware == "ros2_control" or serves):
             self._add(JointState, "joint_states", self._joint_states)
             description = String(data=robot_description(robot))
             node.create_publisher(String, "robot_description", LATCHED).publish(description)

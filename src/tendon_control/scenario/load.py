@@ -14,6 +14,7 @@ from tendon_control.errors import InputError, shorten
 from tendon_control.files.paths import find, resolve
 from tendon_control.files.settings import check_version, validate
 from tendon_control.files.yaml_file import Document, load_yaml, parse_value
+from tendon_control.hardware.ros2_control import as_linked
 from tendon_control.robot.load import load_robot
 from tendon_control.robot.model import Robot
 from tendon_control.robot.names import index_of
@@ -86,6 +87,8 @@ def load_scenario(
     _check_names(settings, robot, document)
     if hardware in BOARD_HARDWARE:
         robot, settings = on_boards(robot, settings, path.parent, overrides, hardware == "serial")
+    elif hardware == "ros2_control":
+        robot = as_linked(robot, settings.ros2_control)
     return Scenario(
         name=path.stem,
         path=path,

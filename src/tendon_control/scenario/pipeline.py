@@ -27,6 +27,8 @@ def stage_types(scenario: Scenario) -> list[type[Stage]]:
     if numb := [tip for tip in presses if tip not in robot.sensors.force]:
         wired = scenario.hardware in BOARD_HARDWARE
         cure = "Wire one under its board's `sensors`." if wired else "Add one under sensors.force."
+        if scenario.hardware == "ros2_control":
+            cure = "List it under sensors.force, and give its topic under ros2_control.wrenches."
         raise scenario.document.error(
             ("reference",),
             f"needs a force sensor on '{numb[0]}', and {robot.path.name} has none. {cure}",
