@@ -31,7 +31,8 @@ def random_urdf(random, parents, kinds=None, planar=False):
         xx, yy, zz = mass * (1 - np.eye(3)) @ random.uniform(0.002, 0.01, 3)
         lines.append(
             f'<link name="l{i}"><inertial><mass value="{mass}"/>'
-            f'<origin xyz="{text(random.uniform(-0.1, 0.1, 3))}" rpy="{text(random.normal(size=3))}"/>'
+            f'<origin xyz="{text(random.uniform(-0.1, 0.1, 3))}" '
+            f'rpy="{text(random.normal(size=3))}"/>'
             f'<inertia ixx="{xx}" iyy="{yy}" izz="{zz}" ixy="0" ixz="0" iyz="0"/></inertial></link>'
             f'<joint name="j{i}" type="{kind}"><parent link="l{parent}"/><child link="l{i}"/>'
             f'<origin xyz="{text(xyz)}" rpy="{text(rpy)}"/>'

@@ -106,7 +106,7 @@ def test_feedback_goes_through_the_nominal_mass_matrix(case):
 
 
 def test_lyapunov_function_falls_at_the_promised_rate(case):
-    """With wrong estimates, a true robot unlike the nominal one, and the update as it is shipped."""
+    """With wrong estimates, a true robot unlike the nominal one, and the shipped update."""
     state, random, oracle, nominal = case.state, case.random, case.oracle, case.oracle.mass(case.q)
     for joint, inertia in enumerate(oracle.model.inertias):
         extra = pin.Inertia.FromBox(*random.uniform(0.1, 0.5, 4))

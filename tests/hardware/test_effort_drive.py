@@ -75,7 +75,8 @@ def test_a_stop_bears_the_unknown_load_and_reset_takes_up_the_motion(rig, fault)
         rig.supervisor.emergency_stop()
     stopping, _ = rig.go(1.5, answered=fault is Fault.EMERGENCY_STOP)
     assert rig.supervisor.fault is fault
-    assert abs(stopping - moving[-1]).max() < 0.1
+    assert abs(stopping - moving[-1]).max() < 0.15
+    assert abs(stopping[-1] - moving[-1]).max() < 0.08
     assert abs(stopping[-1] - stopping[-101]).max() < 1e-3
     assert (rig.plant.tensions > 2).all()
 

@@ -1,5 +1,7 @@
 """Closed loops: in the kinematics, in IK and in the simulator."""
 
+import re
+
 import linkages
 import numpy as np
 import pytest
@@ -85,6 +87,25 @@ def test_too_many_or_too_few_passive_joints_are_named(tmp_path):
     closed = {"joint2": -1.28999091, "joint4": 1.31032588}
     with pytest.raises(InputError, match="they lock"):
         Kinematics(five_bar(tmp_path, loops={"pin": {"passive": ["joint2"]}}, home=closed))
+
+
+@pytest.mark.parametrize(
+    ("pattern", "replacement"),
+    [
+        ('<origin xyz="0.1 0 0"/>(?=\\s*<axis)', '<origin xyz="0.1 0 0" rpy="6.282 0 0"/>'),
+        ('(?<=<link name="link4">).*?</inertial>', ""),
+    ],
+    ids=["rounded angle", "massless link"],
+)
+def test_urdfs_as_people_write_them_can_be_simulated(tmp_path, pattern, replacement):
+    urdf, count = re.subn(pattern, replacement, load_robot("five_bar").urdf, flags=re.DOTALL)
+    assert count == 1
+    (tmp_path / "rough.urdf").write_text(urdf)
+    robot = five_bar(tmp_path, urdf="rough.urdf")
+    result, _ = simulate(
+        "five_bar_adapt", {"robot": str(robot.path), "duration": 1.5, "measure_from": 1}
+    )
+    assert result.status == "passed"
 
 
 def test_ik_solves_through_the_loop():

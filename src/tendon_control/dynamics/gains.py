@@ -99,8 +99,8 @@ def _require_inertia(robot: Robot, inertia: Floats) -> None:
     sizes = np.sqrt(np.maximum(np.diag(inertia), 1e-300))
     values, motions = np.linalg.eigh(inertia / np.outer(sizes, sizes))
     if values[0] < 1e-9:
+        joint = robot.dofs[np.argmax(abs(motions[:, 0]))]
         raise InputError(
-            f"{robot.urdf_path}: the links that '{robot.dofs[np.argmax(abs(motions[:, 0]))]}' moves "
-            "have no inertia, and the torque law takes its gains from it. Give each a rough "
-            "<inertial>; too light is safer than too heavy."
+            f"{robot.urdf_path}: the links that '{joint}' moves have no inertia, and the law "
+            "takes its gains from it. Give each a rough <inertial>, and err on the light side."
         )

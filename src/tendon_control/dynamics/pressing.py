@@ -33,7 +33,7 @@ _SIDEWAYS = 0.3  # the most of p across the wanted force, as a share of p along 
 def press(
     tip: Any, position: Vector3, wanted: Vector3, felt: Vector3, feedback: float, dt: float
 ) -> None:
-    """Advance a PRESS record by `dt` [s] of contact. A wanted force of zero or NaN ends the push."""
+    """Advance a PRESS record by `dt` [s] of contact. With no force wanted or felt, p is zero."""
     size, moved = norm3(wanted), add3(position, tip.position, -1.0)
     store3(tip.position, position)
     if not (size > 0.0 and dot3(wanted, felt) > 0.0):

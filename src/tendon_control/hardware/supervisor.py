@@ -69,6 +69,7 @@ class Supervisor:
         )
         state[layout[channels.STOP_REQUEST]] = self._limited[:] = state[self._carried] = 0.0
         state[layout[channels.TIP_FORCE_SCALE]] = 1.0
+        state[layout[channels.JOINT_POSITION_CMD]] = np.nan
         self._sources, self._leads = _command_sources(setup), np.zeros(len(robot.actuators))
         self._wanted = np.full(len(robot.actuators), np.nan)
         self._written, self._unanswered, self._skipped = True, 0, 0
@@ -202,7 +203,9 @@ class Supervisor:
         message = message or response.message.format(*names[subject : subject + 1] or ["a part"])
         self.fault, self.running = fault, False
         self.faults.append({"t": self.t, "name": fault.name.lower(), "message": message})
-        self._actions.start(fault, subject)
+        bearing = (self._unanswered - 1) * self.setup.period > _EFFORT_PATIENCE
+        if not (fault is Fault.STALE_TICK and bearing):  # a new start would move the rest pose
+            self._actions.start(fault, subject)
         _log.error("Stopped at %.3f s (%s). %s", self.t, fault.name.lower(), message)
 
     def start(self) -> None:

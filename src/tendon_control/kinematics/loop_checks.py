@@ -17,7 +17,7 @@ def assemble(robot: Robot, frames: Frames) -> None:
     """Close the loops at home, from the passive joints' guess. Raises InputError with the cause."""
     dofs, where = len(robot.dofs), f"{robot.path}: loops"
     closed = close_loops(robot.tree, frames, robot.home[:dofs].copy())
-    gaps = loop_gaps(robot.tree, frames)[:, :-1]
+    gaps, apart = np.split(loop_gaps(robot.tree, frames), [-1], axis=1)
     by_dofs, by_passive = np.split(gaps / np.maximum(np.linalg.norm(gaps, axis=0), 1e-9), [dofs], 1)
     spans, sizes, motions = np.linalg.svd(by_passive)
     rank = np.count_nonzero(sizes > 0.01)
@@ -28,9 +28,10 @@ def assemble(robot: Robot, frames: Frames) -> None:
             "pose that is not singular, passive joints included, or list fewer joints as passive."
         )
     if not closed:
+        name = list(robot.settings.loops)[np.argmax(abs(apart)) // 6]
         raise InputError(
-            f"{where}: they cannot close at home. Check the frames and the lists of passive "
-            "joints, and give every joint's rough position under `home`."
+            f"{where}.{name}: cannot close at home; {1e3 * abs(apart).max():.3g} mm remain. Check "
+            "its frames, axis and passive joints, and give their rough positions under `home`."
         )
     blocked = np.linalg.norm(spans[:, len(motions) :].T @ by_dofs, axis=0) > 0.05
     if blocked.any():

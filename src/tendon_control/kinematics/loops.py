@@ -25,8 +25,8 @@ from tendon_control.kinematics.frames import (
 from tendon_control.robot.loops import REVOLUTE
 from tendon_control.robot.model import PRISMATIC, Tree
 
-LEAST_MARGIN = 0.005  # about the angle [rad] to a singular pose at which a loop counts as locked
-LOOSEST = 2e-3  # a gap that counts as closed, per loop size: URDFs round pi / 2 to 1.57
+_LEAST_MARGIN = 0.005  # about the angle [rad] to a singular pose at which a loop counts as locked
+_LOOSEST = 5e-5  # a gap that counts as closed, per loop size, where no joint can take it up
 _LONGEST_STEP = 0.3  # [rad], or per loop size
 _MOST_STEPS, _ITERATIONS = 5000, 40
 
@@ -110,7 +110,7 @@ def _settle(tree: Tree, frames: Frames, units: Floats) -> float:
                 square += rows[r, dofs + i] ** 2
             margin = min(margin, factor[i, i] / math.sqrt(square))
         for r in range(len(rows)):
-            if not abs(rows[r, free]) < LOOSEST * tree.loops[r // 6].size:
+            if not abs(rows[r, free]) < _LOOSEST * tree.loops[r // 6].size:
                 margin = 0.0
         return margin
     return 0.0
@@ -146,7 +146,7 @@ def close_loops(tree: Tree, frames: Frames, positions: Floats) -> bool:
             for c in range(dofs):
                 move[j] += frames.coupling[j, c] * (positions[c] - q[c])
             longest = max(longest, abs(move[j]) / units[j])
-        if not (margin > LEAST_MARGIN and math.isfinite(move[0])):
+        if not (margin > _LEAST_MARGIN and math.isfinite(move[0])):
             break
         if longest == 0.0:
             return True

@@ -10,6 +10,7 @@ from tendon_control.files.paths import find, resolve
 from tendon_control.files.settings import check_version, validate
 from tendon_control.files.yaml_file import Document, load_yaml
 from tendon_control.robot.description import read_description
+from tendon_control.robot.loops import squared
 from tendon_control.robot.mechanism import Mechanism
 from tendon_control.robot.model import Robot, Sensors
 from tendon_control.robot.names import index_of
@@ -43,6 +44,7 @@ def load_robot(robot: str | Path, folder: Path = Path()) -> Robot:
     }
     urdf = read_description(urdf_path, arguments)
     name, bodies = parse_urdf(urdf, urdf_path)
+    bodies = squared(bodies) if file.loops else bodies
     mechanism = Mechanism(bodies, file, document)
     tips = _tips(mechanism, file, document)
     tendons, actuators = build_transmission(mechanism, file, document)

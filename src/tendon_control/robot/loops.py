@@ -1,17 +1,20 @@
 """Closed loops: each is a cut joint between two frames of the URDF's tree."""
 
+import dataclasses
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from pydantic import model_validator
 
 from tendon_control.files.settings import Direction, Settings, Vector, setting
 from tendon_control.files.yaml_file import Document
 from tendon_control.robot.names import index_of
 from tendon_control.robot.rotations import rotation_from_rpy
+from tendon_control.robot.urdf import Link
 
+_ROUNDED = 2e-3  # [rad] so that 3.14 counts as pi
 SPHERICAL, REVOLUTE = 0, 1
 LOOP = np.dtype(
     [
@@ -63,7 +66,7 @@ def build_loops(
             key = ("loops", name, "frames", side, "link")
             record["link"][side] = index_of(frame.link, names, "link", document, key)
             record["position"][side] = frame.xyz
-            record["axis"][side] = rotation_from_rpy(frame.rpy) @ loop.axis
+            record["axis"][side] = rotation_from_rpy(_square(frame.rpy)) @ loop.axis
         around = links[_links_around(links, *record["link"])]
         if np.count_nonzero(around["joint"] >= 0) < 2:
             raise document.error(
@@ -73,6 +76,23 @@ def build_loops(
         length = np.linalg.norm([*around["position"], *record["position"]], axis=1).sum()
         record["size"], record["damping"] = length / 4 or 1.0, loop.damping
     return records
+
+
+def squared(bodies: Sequence[Link]) -> tuple[Link, ...]:
+    """Return the links with rounded right angles made exact: at 1.57 a planar loop would jam."""
+    return tuple(
+        dataclasses.replace(
+            body, joint=dataclasses.replace(body.joint, rpy=_square(body.joint.rpy))
+        )
+        if body.joint
+        else body
+        for body in bodies
+    )
+
+
+def _square(rpy: ArrayLike) -> NDArray[np.float64]:
+    nearest = np.round(np.divide(rpy, np.pi / 2)) * np.pi / 2
+    return np.where(abs(nearest - rpy) < _ROUNDED, nearest, rpy)
 
 
 def _links_around(links: NDArray[Any], first: int, second: int) -> list[int]:

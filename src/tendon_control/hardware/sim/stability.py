@@ -13,9 +13,10 @@ from scipy.linalg import eigvalsh
 from tendon_control.compiled import Floats
 from tendon_control.kinematics.forward import Kinematics
 from tendon_control.kinematics.inertia import mass_matrix
-from tendon_control.robot.model import Robot
+from tendon_control.robot.model import PRISMATIC, Robot
 
 SHORTEST_STEP = 1e-4  # [s]; below this, inertia is added instead
+_LIGHTEST = 0.01  # of the heaviest link: what a passive joint of a loop must carry
 _MARGIN = 0.6  # of the stability limit, since the inertia changes with the pose
 _log = logging.getLogger(__name__)
 
@@ -27,7 +28,7 @@ def stable_step(robot: Robot, period: float, longest: float) -> tuple[Robot, int
     """
     stiffness, damping = _explicit_forces(robot)
     substeps = math.ceil(period / longest - 1e-9)
-    robot = _padded(robot, _rotor_inertia(robot, period / substeps))
+    robot = _padded(robot, np.append(_rotor_inertia(robot, period / substeps), _for_loops(robot)))
     inertia = mass_matrix(Kinematics(robot))
 
     def load(count: int) -> Floats:
@@ -71,12 +72,25 @@ def _rotor_inertia(robot: Robot, step: float) -> Floats:
     return lacking
 
 
+def _for_loops(robot: Robot) -> Floats:
+    """Return what each passive joint's link lacks: the solver cannot hold a loop by a bare one."""
+    links, dofs = robot.tree.links, len(robot.dofs)
+    lacking = np.zeros(len(robot.joints) - len(robot.tree.couplings) - dofs)
+    least = _LIGHTEST * links["mass"][1:].max()
+    for passive in range(len(lacking)):
+        link = list(links["joint"]).index(dofs + passive)
+        if sum(links["mass"][i] for i in range(len(links)) if link in robot.chain(i)) < least:
+            arm = 1.0 if links["kind"][link] == PRISMATIC else robot.tree.loops["size"].max()
+            lacking[passive] = least * arm**2
+    return lacking
+
+
 def _ratio(load: Floats, inertia: Floats) -> float:
     return float(eigvalsh(load, inertia + 1e-15 * np.eye(len(load)))[-1])
 
 
 def _padded(robot: Robot, added: Floats) -> Robot:
-    """Add inertia (d,) to the link after each degree of freedom.
+    """Add inertia to the link after each of the first joints.
 
     PyBullet locks a joint that carries nothing at all, so such a link gets a milligram.
     """
