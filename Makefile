@@ -18,7 +18,9 @@ export ROS_AUTOMATIC_DISCOVERY_RANGE := LOCALHOST
 .PHONY: demo test bench lint debian-packages
 
 demo: .venv/has-run
-	ROS_DOMAIN_ID=87 $(BIN)/tendonctl run finger_press
+	@$(BIN)/python -c "import rclpy" 2>/dev/null || { \
+		echo "There is no rclpy for this platform, so the demo runs without ROS."; plain=--no-ros; }; \
+	set -x; ROS_DOMAIN_ID=87 $(BIN)/tendonctl run finger_press $$plain
 
 test: lint debian-packages
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile

@@ -23,6 +23,7 @@ _SIDEWAYS_GAIN, _SLIP_TIME = 0.9, 0.005  # k, times the tip's sideways complianc
 _ANCHOR_RATE, _ANCHOR_TIME = 40.0, 0.3  # [1/s], [s]
 _ANCHOR_PLAY, _ANCHOR_SLOPE = 5e-5, 0.3  # [m], and per m of dent
 _LIMITED_TIME = 0.008  # [s] at a motor's limit, after which it stops pushing
+_OUT_OF_REACH = 5e-5  # [m]
 _GRIP_RATE, _GRIP_COMPLIANCE = 100.0, 5e-5  # [rad/s], [m/N]
 
 
@@ -36,6 +37,9 @@ def regulate(tip: Any, gains: Any, history: Floats, dt: float) -> None:
         _follow_slip(tip, history, dt)
         error = add3(error, _across(tip.slip, n), -_SIDEWAYS_GAIN / sideways)
     move = add3(scale3(rotate3(give, error), tip.tendon_scale), n, tip.surface * dot3(n, error))
+    if norm3(tip.shortfall) > _OUT_OF_REACH:  # what reach is left goes to the force along n
+        compliance = tip.tendon_scale * dot3(n, rotate3(give, n)) + tip.surface
+        move = scale3(n, compliance * dot3(n, error))
     rate = min(gains.bandwidth, _PHASE / ((tip.lag + 1.5) * gains.period))
     rate = tip.caution * min(rate, 1.0 / (_SURFACE_DAMPING * tip.surface))
     if not (tip.limited_for > _LIMITED_TIME and dot3(n, move) > 0.0):

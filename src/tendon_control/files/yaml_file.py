@@ -44,7 +44,7 @@ class Document:
         """Replace one value, as `--set` does, making the sections above it as needed."""
         key: list[str | int] = []
         node: Any = self.data
-        parts = dotted_key.split(".")
+        parts = self._split(dotted_key)
         for depth, part in enumerate(parts):
             step: str | int = part
             if isinstance(node, list) and part.isdecimal() and int(part) < len(node):
@@ -60,6 +60,17 @@ class Document:
                 self.places = {k: v for k, v in self.places.items() if list(k[: len(key)]) != key}
                 self.places[tuple(key)] = f"{self.source}, --set"
             node = node[step]
+
+    def _split(self, dotted_key: str) -> list[str]:
+        """Split at the dots, except within a name that the file has, such as `joint_1.0`."""
+        parts, rest, node = [], dotted_key.split("."), self.data
+        while rest:
+            known = node if isinstance(node, dict) else {}
+            joined = (n for n in range(len(rest), 1, -1) if ".".join(rest[:n]) in known)
+            count = next(joined, 1)
+            parts.append(".".join(rest[:count]))
+            rest, node = rest[count:], known.get(parts[-1], {})
+        return parts
 
 
 def load_yaml(path: Path) -> Document:

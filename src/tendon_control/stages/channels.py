@@ -59,15 +59,16 @@ LIMITED = Group("actuator", ("limited",))  # 1 if a limit altered that command
 # Any stage may ask for a stop here: a Fault's number, and which tip, tendon or joint it concerns.
 STOP_REQUEST = Group("once", ("stop_request", "stop_subject"))
 LINK_DELAY = Group("once", ("link_delay",))  # [s] by which motors trail a command, past one tick
-# Late stages write these two, and the hardware carries them over to the next tick, for the early
-# ones: the share of the wanted force that the tendons can give, and the tip's target minus where
-# `position_cmd` puts it [m].
+# Late stages write these three, and the hardware carries them over to the next tick, for the early
+# ones: the share of the wanted force that the tendons can give, the joints' command, and the tip's
+# target minus where that command puts it [m].
 TIP_FORCE_SCALE = Group("tip", ("force_scale",))
+JOINT_POSITION_CMD = Group("dof", ("position_cmd",))
 TIP_SHORTFALL = _tip("x y z", "_shortfall")
 STATE = (
     *(CLOCK, MODE, JOINT_POSITION, JOINT_VELOCITY, TIP_POSITION, TIP_FORCE, TIP_CONTACT),
     *(TENSION, MOTOR_POSITION, APPLIED, LIMITED, STOP_REQUEST, LINK_DELAY),
-    *(TIP_FORCE_SCALE, TIP_SHORTFALL),
+    *(TIP_FORCE_SCALE, JOINT_POSITION_CMD, TIP_SHORTFALL),
 )
 
 # From the trajectory generator.
@@ -94,7 +95,6 @@ GRIPPING = Group("tip", ("gripping",))
 TIP_OFFSET = _tip("x y z", "_offset")
 
 # From the IK solver. Velocity and acceleration are those of the reference, without the offset.
-JOINT_POSITION_CMD = Group("dof", ("position_cmd",))
 JOINT_VELOCITY_CMD = Group("dof", ("velocity_cmd",))
 JOINT_ACCELERATION_CMD = Group("dof", ("acceleration_cmd",))
 JOINT_REFERENCE = (JOINT_POSITION_CMD, JOINT_VELOCITY_CMD, JOINT_ACCELERATION_CMD, TIP_SHORTFALL)

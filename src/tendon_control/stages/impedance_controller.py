@@ -34,11 +34,13 @@ _READS = (
     *(channels.TIP_FORCE, channels.TIP_CONTACT, channels.LIMITED, channels.LINK_DELAY),
     *(channels.TIP_FORCE_SCALE, channels.TIP_SHORTFALL, channels.TIP_POSITION_REF),
     *(channels.TIP_FORCE_REF, channels.GRIPPING, channels.APPLIED, channels.MOTOR_POSITION),
+    channels.JOINT_POSITION_CMD,
 )
 _WRITES = (channels.TIP_OFFSET, _ESTIMATES, channels.STOP_REQUEST)
 # Where each of those groups starts in a tick.
 _T, _RUNNING, _Q, _DQ, _FORCE, _CONTACT, _LIMITED, _LINK_DELAY, _SCALE, _SHORTFALL = range(10)
-_X_REF, _FORCE_REF, _GRIPPING, _APPLIED, _MOTOR, _OFFSET, _ESTIMATE, _STOP = range(10, 18)
+_X_REF, _FORCE_REF, _GRIPPING, _APPLIED, _MOTOR, _Q_CMD = range(10, 16)
+_OFFSET, _ESTIMATE, _STOP = range(16, 19)
 
 
 class ImpedanceController(Stage):
@@ -153,8 +155,16 @@ def _measure_tips(
     frames: Frames,
     winding: Winding,
 ) -> None:
-    """Fill in each tip's position, velocity, and compliance C = J K^-1 J'."""
+    """Fill in each tip's position, velocity, and compliance C = J(command) K^-1 J(measured)'.
+
+    The two poses differ by the tendons' stretch, and the offset acts at the commanded one.
+    """
     dofs, elastic = frames.coupling.shape[1], len(winding.tendons) > 0
+    commanded, bent = np.empty((len(tips), 3, dofs)), False
+    for index, tip in enumerate(tips):
+        if elastic and tip.free_for == 0.0:
+            bent = bent or update_frames(tree, frames, tick[at[_Q_CMD] : at[_Q_CMD] + dofs])
+            link_jacobian(tree, frames, tip.link, commanded[index])
     update_frames(tree, frames, tick[at[_Q] : at[_Q] + dofs])
     stiffness, jacobian, turn = np.empty((dofs, dofs)), np.empty((3, dofs)), np.empty(dofs)
     if elastic:
@@ -164,6 +174,7 @@ def _measure_tips(
     for index, tip in enumerate(tips):
         link_jacobian(tree, frames, tip.link, jacobian)
         store3(tip.position, frames.position[tip.link])
+        acting = commanded[index] if bent and tip.free_for == 0.0 else jacobian
         for row in range(3):
             tip.velocity[row] = 0.0
             for dof in range(dofs):
@@ -174,7 +185,7 @@ def _measure_tips(
             for column in range(3):
                 tip.give[column, row] = 0.0
                 for dof in range(dofs):
-                    tip.give[column, row] += jacobian[column, dof] * turn[dof]
+                    tip.give[column, row] += acting[column, dof] * turn[dof]
         # A gripping tip is asked only for what its motors can change, so the whole of C applies.
         if tip.one_axis and not (at[_GRIPPING] >= 0 and tick[at[_GRIPPING] + index] == 1.0):
             _along_only(tip, jacobian, winding)

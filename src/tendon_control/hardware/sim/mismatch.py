@@ -21,6 +21,8 @@ def true_robot(robot: Robot, sim: SimSettings) -> Robot:
     loops = robot.tree.loops.copy()
     loops["damping"] = _replaced(loops["damping"], list(robot.settings.loops), sim.joint_damping)
     tendons, stiffer = robot.tendons, sim.tendon_stiffness_scale
+    preloads = np.array([tendon.preload for tendon in robot.settings.tendons.values()])
+    lengths = tendons.routing.length_at_zero + (1 - 1 / stiffer) * preloads / tendons.stiffness
     return dataclasses.replace(
         robot,
         bodies=tuple(
@@ -31,7 +33,10 @@ def true_robot(robot: Robot, sim: SimSettings) -> Robot:
         damping=_replaced(robot.damping, robot.joints, sim.joint_damping),
         friction=_replaced(robot.friction, robot.joints, sim.joint_friction),
         tendons=dataclasses.replace(
-            tendons, stiffness=stiffer * tendons.stiffness, damping=stiffer * tendons.damping
+            tendons,
+            routing=tendons.routing._replace(length_at_zero=lengths),
+            stiffness=stiffer * tendons.stiffness,
+            damping=stiffer * tendons.damping,
         ),
     )
 
