@@ -17,6 +17,7 @@ _HOMES = {
     "kinematics.inverse": ("IkSolution", "InverseKinematics"),
     "kinematics.tracker": ("IkTracker",),
     "kinematics.workspace": ("sample_workspace",),
+    "forces.analysis": ("ForceAnalysis", "analyse_forces"),
     "forces.tensions": ("TensionSolver",),
     "hardware.interface": ("Hardware", "Reading"),
     "scenario.load": ("Scenario", "load_scenario"),
