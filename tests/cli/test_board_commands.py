@@ -100,9 +100,9 @@ def test_named_boards_are_told_apart_on_any_ports(tmp_path):
         ("run finger_press --no-ros --hardware serial --port ttyACM9", "does not exist"),
     ],
 )
-def test_bad_arguments_exit_with_2(capsys, words, message):
+def test_bad_arguments_exit_with_2(capfd, words, message):
     assert main(words.split()) == 2
-    assert message in capsys.readouterr().err
+    assert message in capfd.readouterr().err
 
 
 @pytest.mark.parametrize(
@@ -117,17 +117,17 @@ def test_bad_arguments_exit_with_2(capsys, words, message):
     ],
 )
 def test_a_real_port_gets_no_byte_without_a_checked_and_explicit_start(
-    port, capsys, monkeypatch, words, typed, status, message
+    port, capfd, monkeypatch, words, typed, status, message
 ):
     monkeypatch.setattr("sys.stdin", io.StringIO(typed))
     assert main([*words.split(), "--port", port[0]]) == status
-    assert message in capsys.readouterr().err
+    assert message in capfd.readouterr().err
     assert not select.select([port[1]], [], [], 0)[0]
 
 
-def test_jog_moves_one_motor_and_shows_the_inputs(capsys):
+def test_jog_moves_one_motor_and_shows_the_inputs(capfd):
     assert main(["jog", "finger", "m2", "-0.0005", "--hardware", "virtual"]) == 0
-    out = " ".join(capsys.readouterr().out.split())
+    out = " ".join(capfd.readouterr().out.split())
     assert "m2 switch D10 free" in out
     assert "tip/fx A1 2.500 V" in out
     assert "-0.0005 m. Its tendon should have been paid out" in out
@@ -143,7 +143,7 @@ def test_jog_stops_at_an_end_switch_and_goes_no_further(tmp_path):
             jog(driver.boards, 1, -0.01)
 
 
-def test_calibrate_saves_a_file_that_a_run_accepts_and_overwrites_no_other(tmp_path, capsys):
+def test_calibrate_saves_a_file_that_a_run_accepts_and_overwrites_no_other(tmp_path, capfd):
     robot = turntables(
         tmp_path,
         ("uno", 1),
@@ -151,7 +151,7 @@ def test_calibrate_saves_a_file_that_a_run_accepts_and_overwrites_no_other(tmp_p
     )
     words = ["calibrate", str(robot.path), "--hardware", "virtual", "--out"]
     assert main([*words, str(robot.path)]) == 2
-    assert "would be lost" in capsys.readouterr().err
+    assert "would be lost" in capfd.readouterr().err
     assert main([*words, "c.yaml"]) == 0
     (tmp_path / "s.yaml").write_text(
         "{robot: robot.yaml, duration: 0.1, stepper: {calibration: c.yaml}}"

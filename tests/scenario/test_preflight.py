@@ -48,7 +48,7 @@ def test_sound_references_pass(name, overrides):
         (
             "arm_circle",
             {"reference": {"joint2": 0, "joint3": 2.6, "joint5": 1.5}},
-            "link. collides with",
+            "base collides with tip",
         ),
         ("arm_circle", {"reference.pitch": 1, "reference.roll": 2}, "out of reach"),
         ("finger_press", {"reference.fy": -17}, "tension limits allow"),
@@ -74,7 +74,7 @@ def test_the_speed_that_a_refusal_offers_is_slow_enough(name, overrides):
 
 def test_a_circle_that_the_joints_cannot_keep_up_with_is_refused():
     with pytest.raises(InputError, match="too fast for the joints"):
-        check("arm_circle", speed=1.9)
+        check("arm_circle", {"reference.joint4": 0}, speed=1.9)
 
 
 @pytest.mark.parametrize(

@@ -34,12 +34,15 @@ def preflight(scenario: Scenario) -> None:
         for positions in _way_from_home(robot, scenario.start):
             if problem := check.collision(positions):
                 raise scenario.document.error(("start",), f"on the way from homing, {problem}")
-        problems = [
-            *_joint_limits(robot, rehearsal),
-            *_channel_speeds(scenario, rehearsal),
-            *_reach(scenario, rehearsal),
-            *_orientations(robot, rehearsal),
-        ] or list(_poses(scenario, rehearsal, check))
+        problems = (  # what no slower speed would cure comes first
+            [
+                *_joint_limits(robot, rehearsal),
+                *_reach(robot, rehearsal),
+                *_orientations(robot, rehearsal),
+            ]
+            or [*_channel_speeds(scenario, rehearsal), *_lag(scenario, rehearsal)]
+            or [*_poses(scenario, rehearsal, check)]
+        )
     if problems:
         tick, problem = min(problems, key=lambda found: found[0])
         when = rehearsal.times[tick] * scenario.speed
@@ -100,25 +103,40 @@ def _channel_speeds(scenario: Scenario, rehearsal: Rehearsal) -> Iterator[tuple[
             )
 
 
-def _reach(scenario: Scenario, rehearsal: Rehearsal) -> Iterator[tuple[int, str]]:
-    """A tip that falls short while a joint is at full speed is late, and otherwise out of reach."""
-    robot, period = scenario.robot, rehearsal.times[1]
-    flat_out = _flat_out(robot, rehearsal)
-    for index, (tip, link) in enumerate(zip(robot.tips, robot.tip_links, strict=True)):
-        length = np.linalg.norm(robot.tree.links["position"][robot.chain(link)], axis=1).sum()
-        misses = np.linalg.norm(rehearsal.shortfalls[:, index], axis=1)
-        short, targets = misses > max(_REACH * length, 1e-4), rehearsal.targets[:, index]
-        if (tick := _first_lasting(short & ~flat_out, _SHORT_TIME / period)) is not None:
-            place = ", ".join(f"{value:.3g}" for value in targets[np.nanargmax(misses * ~flat_out)])
+def _tolerances(robot: Robot) -> Floats:
+    """Return by how much [m] (tips,) each tip may miss its target."""
+    offsets = np.linalg.norm(robot.tree.links["position"], axis=1)
+    return np.array(
+        [max(_REACH * offsets[robot.chain(link)].sum(), 1e-4) for link in robot.tip_links]
+    )
+
+
+def _reach(robot: Robot, rehearsal: Rehearsal) -> Iterator[tuple[int, str]]:
+    """A target is out of reach if its tip falls short while no joint is at full speed."""
+    misses = np.linalg.norm(rehearsal.shortfalls, axis=2).T * ~_flat_out(robot, rehearsal)
+    for index, (tip, tolerance) in enumerate(zip(robot.tips, _tolerances(robot), strict=True)):
+        tick = _first_lasting(misses[index] > tolerance, _SHORT_TIME / rehearsal.times[1])
+        if tick is not None:
+            furthest = rehearsal.targets[np.nanargmax(misses[index]), index]
+            place = ", ".join(f"{value:.3g}" for value in furthest)
             yield tick, f"{tip} heads for ({place}) m, which is out of reach. Move the target."
-        # On its approach to a distant reference, a tip may lag. Once it has been on it, it may not.
+
+
+def _lag(scenario: Scenario, rehearsal: Rehearsal) -> Iterator[tuple[int, str]]:
+    """A tip may trail a moving target until it has caught it, or has had time to."""
+    robot, times, limits = scenario.robot, rehearsal.times, scenario.robot.limits
+    approach = (np.minimum(limits.upper - limits.lower, math.pi) / limits.velocity).max()
+    for index, (tip, tolerance) in enumerate(zip(robot.tips, _tolerances(robot), strict=True)):
+        targets = rehearsal.targets[:, index]
         asked = np.column_stack(
             [rehearsal.asked.get(f"{tip}/{axis}", targets[:, i]) for i, axis in enumerate("xyz")]
         )
-        on_it = np.linalg.norm(asked - targets, axis=1) <= _REACH * length
+        short = np.linalg.norm(rehearsal.shortfalls[:, index], axis=1) > tolerance
+        joined = np.linalg.norm(asked - targets, axis=1) <= tolerance
         moving = np.append(False, np.diff(asked, axis=0).any(axis=1))
-        late = short & flat_out & on_it & moving & np.logical_or.accumulate(on_it & ~short)
-        if (tick := _first_lasting(late, _SHORT_TIME / period)) is not None:
+        caught = np.logical_or.accumulate(joined & ~short) | (times > approach)
+        tick = _first_lasting(short & joined & moving & caught, _SHORT_TIME / times[1])
+        if tick is not None:
             yield tick, f"{tip} is too fast for the joints' step rates. {_slower(scenario, 1.8)}"
 
 

@@ -69,7 +69,9 @@ class Maker:
 
     def settle(self):
         reeled = self.bench.motors - OFFSETS
-        if not self.held and reeled.sum() > 0:
+        if self.held:
+            self.angle = 0.0
+        elif reeled.sum() > 0:
             self.angle = (reeled[0] - reeled[1]) / (2 * ARM)
         self.tensions = np.maximum(STIFFNESS * (reeled - ARM * self.angle * np.array([1, -1])), 0)
         self.bench.values[:] = np.r_[self.angle, self.tensions, 0, 0, 9.81 * TOOL] + self.load

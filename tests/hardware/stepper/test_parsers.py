@@ -2,6 +2,7 @@
 
 import random
 import subprocess
+from itertools import pairwise
 from pathlib import Path
 
 import pytest
@@ -147,7 +148,7 @@ def test_wild_targets_never_take_an_axis_past_its_limits(firmware, seed):
         State.unpack(f.payload, CONFIG.state_layout, 2) for f in frames if f.type == Message.STATE
     ]
     positions = [state.positions[0] for state in states]
-    speeds = [b - a for a, b in zip(positions, positions[1:], strict=False)]
+    speeds = [b - a for a, b in pairwise(positions)]
     assert -span <= min(positions) < max(positions) <= span // 2
     assert max(map(abs, speeds)) <= speed
-    assert max(abs(b - a) for a, b in zip(speeds, speeds[1:], strict=False)) <= acceleration
+    assert max(abs(b - a) for a, b in pairwise(speeds)) <= acceleration

@@ -44,7 +44,7 @@ class BoardClock:
         self._sent_host_time = 0.0
 
     def observe(self, state: State, sent_host_time: float | None) -> None:
-        """Take in a state, and when [s] the command that it last heard was sent, if that is known."""
+        """Take in a state, and when [s] the command that it last heard was sent, if known."""
         self._ticks += (state.time - self._ticks) % 2**32
         if sent_host_time is None:
             return
