@@ -16,10 +16,10 @@ from tendon_control.robot.urdf import Shape
 logger = logging.getLogger(__name__)
 
 _PLAIN: Color = (0.8, 0.8, 0.82, 1.0)
-_SEE_THROUGH = 0.45  # the opacity of props, and of a robot whose tendons run inside it
+_SEE_THROUGH = 0.35  # the opacity of props, and of a robot whose tendons run inside it
 _RADII = {  # of a line and of its head, as shares of the robot's size
     "sticks": (0.012, 0.0),
-    "tendons": (0.006, 0.0),
+    "tendons": (0.008, 0.0),
     "path": (0.002, 0.0),
     "wanted_path": (0.0015, 0.0),
     "forces": (0.009, 0.018),
@@ -89,7 +89,8 @@ class Drawing:
         for points, color in lines:
             pairs = np.stack([points[:-1], points[1:]], axis=1)
             segments.append(pairs[np.linalg.norm(pairs[:, 1] - pairs[:, 0], axis=1) > 1e-7])
-            colors.append(np.broadcast_to(_bytes(color), (len(segments[-1]), 3)))
+            linear = _bytes(tuple(part**2.2 for part in color))  # as viser takes an arrow's
+            colors.append(np.broadcast_to(linear, (len(segments[-1]), 3)))
         handle.visible = any(map(len, segments))
         if handle.visible:
             with self._server.atomic():
@@ -108,7 +109,7 @@ class Drawing:
         cell = 10.0 ** round(float(np.log10(size / 8)))
         self._server.scene.add_grid(
             "/floor", width=4 * span, height=4 * span, cell_size=cell, section_size=5 * cell,
-            cell_color=(240, 240, 240), section_color=(215, 215, 215), shadow_opacity=0,
+            cell_color=(250, 250, 250), section_color=(235, 235, 235), shadow_opacity=0,
             position=(0, 0, low[2] - 0.2 * span * flat),
         )  # fmt: skip
 
@@ -122,6 +123,8 @@ class Drawing:
                 logger.debug("%s is not drawn: %s", shape.mesh, error)
                 continue
             color, count = shape.color or _PLAIN, count + 1
+            if opacity < 1:  # darker, or it would fade into the white behind it
+                color = (*(0.65 * part for part in color[:3]), color[3])
             self._server.scene.add_mesh_simple(
                 f"{parent}/shape{number}", mesh.vertices, mesh.faces, color=_bytes(color),
                 opacity=None if color[3] * opacity >= 1 else color[3] * opacity,
