@@ -28,6 +28,7 @@ services:
     command: tendonctl run ${SCENARIO:-finger_free} --hardware serial --port /dev/ttyACM0
     devices: ["${PORT:-/dev/ttyACM0}:/dev/ttyACM0"]
     working_dir: /robot
+    environment: {XDG_CONFIG_HOME: /robot/.config}
     volumes: ["${ROBOT_DIR:-..}:/robot", "kernels:/root/.cache/tendon_control"]
     stdin_open: true
     tty: true

@@ -8,15 +8,31 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 import time
 from pathlib import Path
 
 import numpy as np
 import pytest
 
+from tendon_control.errors import TendonControlError
+from tendon_control.scenario.load import load_scenario
+
 needs_ros = pytest.mark.skipif(not importlib.util.find_spec("rclpy"), reason="rclpy is missing")
 TENDONCTL = [sys.executable, "-m", "tendon_control"]
-PATIENCE = 240  # [s]: kernels may have to be compiled first
+PATIENCE = float(os.environ.get("TEST_PATIENCE", 240))  # [s]: kernels may need compiling
+
+UNTIDY = """<robot name="untidy"><!-- note: a colon and a space, which YAML would take -->
+  <link name="base"/>
+  <link name="arm"><visual><geometry><mesh filename="package://gone/arm.stl"/></geometry></visual>
+    <inertial><origin xyz="0.1 0 0"/><mass value="0.5"/>
+      <inertia ixx="1e-3" iyy="1e-3" izz="1e-3" ixy="0" ixz="0" iyz="0"/></inertial></link>
+  <link name="tool"/>
+  <joint name="lift" type="revolute"><parent link="base"/><child link="arm"/><axis xyz="0 2 0"/>
+    <limit lower="-1" upper="1" effort="10" velocity="2"/></joint>
+  <joint name="mount" type="fixed"><parent link="arm"/><child link="tool"/>
+    <origin xyz="1 0 0"/></joint>
+</robot>"""
 
 
 class Command:
@@ -159,3 +175,53 @@ class Peer:
         reply = client.call_async((kind or Trigger).Request(**fields))
         wait_until(reply.done, 60, self.session.pause)
         return reply.result()
+
+
+class Background(threading.Thread):
+    """A run's nodes in a thread of this process, with no folder. Leaving its `with` ends it."""
+
+    def __init__(self, scenario, overrides, without=(), hardware="sim", realtime=False, ros=()):
+        from tendon_control.ros.runner import Graph, make_run
+        from tendon_control.ros.session import Session
+
+        super().__init__()
+        self._stack = stack = contextlib.ExitStack()
+        self.session = stack.enter_context(Session(ros))
+        loaded = load_scenario(scenario, overrides, hardware=hardware)
+        self.hardware = stack.enter_context(make_run(self.session, loaded, realtime, None))
+        self._graph = Graph(self.session, self.hardware, without=without)
+        stack.callback(self._graph.close)
+        self.rows, self.result, self.error = [], None, None
+        self.hardware.observers.append(self.rows.append)
+
+    def __enter__(self):
+        self.start()
+        return self
+
+    def __exit__(self, *_):
+        self.hardware.interrupted = True
+        self.join(10)
+        self.session.finish()
+        self.join()
+        self._stack.close()
+
+    def run(self):
+        try:
+            self._graph.hardware.drive()
+            self.result = self.hardware.result()
+        except TendonControlError as error:
+            self.error = error
+
+    def __getitem__(self, column):
+        """Return a column of the log so far."""
+        at = self.hardware.columns.index(column)
+        return np.array([row[at] for row in self.rows[:]])
+
+    def now(self, column):
+        assert self.error is None, self.error
+        return self.rows[-1][self.hardware.columns.index(column)] if self.rows else np.nan
+
+    def wait(self):
+        self.join(PATIENCE)
+        assert self.result, self.error
+        return self.result

@@ -81,7 +81,7 @@ def scenario_words(options: Options) -> list[str]:
 
 
 def ask_plan(words: Sequence[str]) -> Plan:
-    """Return what `tendonctl node plan` prints. Bad input ends the launch before any node starts."""
+    """Return what `tendonctl node plan` prints. Bad input ends the launch before any node."""
     program = Path(get_package_prefix(PACKAGE), "lib", PACKAGE, "plan")
     done = subprocess.run([program, *words], capture_output=True, text=True, check=False)
     if done.returncode:
