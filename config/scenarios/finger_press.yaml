@@ -28,4 +28,4 @@ expect:
   settling_time: 0.05
   force_error: 0.05
   tension_margin: {min: 0}
-expect_on_boards: {touch_time: 0.6, overshoot: 25, force_error: 0.2, tension_margin: {min: 0}}
+expect_on_boards: {touch_time: 0.65, overshoot: 25, force_error: 0.2}

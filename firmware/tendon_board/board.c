@@ -195,8 +195,10 @@ static void send_state(const int32_t positions[], bool moving) {
 // one did from `began`. Better a late state than a late segment.
 static bool may_report(uint8_t began) {
     uint8_t planning = steps_tick() - began;
-    uint8_t reporting = 6 + board.config.axes + board.config.analog_count / 2 + board.config.cell_count;
-    return began % SEGMENT_TICKS + planning + reporting + planning + SPARE_TICKS < 2 * SEGMENT_TICKS;
+    uint8_t reporting =
+        6 + board.config.axes + board.config.analog_count / 2 + board.config.cell_count;
+    return began % SEGMENT_TICKS + planning + reporting + planning + SPARE_TICKS <
+           2 * SEGMENT_TICKS;
 }
 
 void board_on_segment(uint8_t elapsed, bool starved) {

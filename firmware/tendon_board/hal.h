@@ -27,7 +27,7 @@ typedef struct {
 
 extern byte_queue received, to_send;
 extern volatile uint8_t frame_end_tick; // steps_tick() as the last zero byte was received
-void serial_send(void); // after adding to `to_send`
+void serial_send(void);                 // after adding to `to_send`
 
 void name_read(char name[NAME_BYTES]);
 void name_write(const char name[NAME_BYTES]);

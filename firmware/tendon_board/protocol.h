@@ -7,10 +7,10 @@
 #define PROTOCOL_VERSION 1
 #define BAUD_RATE 500000UL
 
-#define TICK_RATE 32000UL    // of the step interrupt [Hz]. Time stamps count ticks.
-#define SEGMENT_TICKS 64     // speeds are constant for one segment, 2 ms
-#define STEP 1024L           // positions count 1/1024 step, speeds that per segment
-#define MAX_SPEED 63488U     // 31,000 steps/s
+#define TICK_RATE 32000UL // of the step interrupt [Hz]. Time stamps count ticks.
+#define SEGMENT_TICKS 64  // speeds are constant for one segment, 2 ms
+#define STEP 1024L        // positions count 1/1024 step, speeds that per segment
+#define MAX_SPEED 63488U  // 31,000 steps/s
 #define MAX_ACCELERATION 8192U
 #define MAX_POSITION (1L << 29)
 
@@ -86,7 +86,8 @@ typedef struct PACKED {
     uint8_t reverse;
     uint8_t switch_pin;
     uint8_t pressed_high;
-    int8_t toward; // the switch's side, -1 or 1. With 0, HOME declares the position where it stands.
+    int8_t
+        toward; // the switch's side, -1 or 1. With 0, HOME declares the position where it stands.
     uint16_t speed, acceleration;
     int32_t lower, upper;
     int32_t home;

@@ -56,6 +56,7 @@ class Hardware(ABC):
 
     simulated = False  # whether time passes only in `advance`, so that it can run in lockstep
     link_delay = 0.0  # [s] by which the motors are known to trail a command, beyond one tick
+    coarse = False  # whether its converters are so coarse that a steady tension reads as constant
     extra_columns: tuple[str, ...] = ()  # what `truth` gives after `true_columns`
 
     def open(self) -> None:  # noqa: B027

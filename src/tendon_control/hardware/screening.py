@@ -47,7 +47,7 @@ class Screen(NamedTuple):
     changed_at: Floats  # (sensors, A) the motors' positions when it last changed
 
 
-def new_screen(robot: Robot, good: Reading) -> tuple[Screen, list[str]]:
+def new_screen(robot: Robot, good: Reading, coarse: bool = False) -> tuple[Screen, list[str]]:
     """Return a Screen that fills in `good`, and what each of its sensors measures."""
     place = Reading(robot)
     place.values[:] = np.arange(len(place.values))
@@ -67,7 +67,7 @@ def new_screen(robot: Robot, good: Reading) -> tuple[Screen, list[str]]:
             ("the joints", place.joints[0], len(robot.dofs), fastest, math.inf, -1, watched)
         )
     for i, name in enumerate(robot.tendons.names if robot.sensors.tensions else ()):
-        own = (robot.tendons.winding[i] != 0) * stiff * per_move / 5
+        own = (robot.tendons.winding[i] != 0) * stiff * per_move / 5 * (not coarse)
         lowest, highest = robot.tendons.lowest[i], robot.tendons.highest[i]
         rows.append((name, place.tensions[i], 1, math.inf, highest, lowest, own))
     for tip, at, link in zip(robot.tips, place.forces[:, 0], robot.tip_links, strict=True):

@@ -36,11 +36,11 @@ class Sensing:
     """Screens each Reading, and fills in the measured channels of `state`."""
 
     def __init__(
-        self, robot: Robot, layout: Layout, state: Floats, settings: SafetySettings
+        self, robot: Robot, layout: Layout, state: Floats, settings: SafetySettings, coarse: bool
     ) -> None:
         self.settings, self.state, self._robot, self._layout = settings, state, robot, layout
         self.good = Reading(robot)
-        self._screen, self.sensor_names = new_screen(robot, self.good)
+        self._screen, self.sensor_names = new_screen(robot, self.good, coarse)
         self.pose, self.forces = Kinematics(robot), force_sensors(robot)
         self.positions = state[layout[channels.JOINT_POSITION]]
         self._tip_forces = state[layout[channels.TIP_FORCE]]

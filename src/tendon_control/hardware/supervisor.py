@@ -55,7 +55,7 @@ class Supervisor:
         self.faults: list[dict[str, Any]] = []
         self._number, self._epoch, self._start = -1, 0, start
         self._state = state = layout.blank()
-        self.sensing = Sensing(robot, layout, state, settings)
+        self.sensing = Sensing(robot, layout, state, settings, hardware.coarse)
         self._actions = SafeActions(robot, layout, self.sensing, setup.period)
         self._limits = motor_limits(robot)
         self._applied, self._limited = (

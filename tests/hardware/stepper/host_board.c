@@ -54,7 +54,8 @@ int main(void) {
             received.bytes[received.head++] = getchar();
         while (received.tail != received.head)
             commands_poll();
-        if (kind == DAMAGED && (effects != effects_before || memcmp(&before, &board, sizeof board))) {
+        if (kind == DAMAGED &&
+            (effects != effects_before || memcmp(&before, &board, sizeof board))) {
             fputs("a damaged frame acted\n", stderr);
             return 1;
         }

@@ -33,6 +33,8 @@ class StepperDriver(Hardware):
         clock: The wall clock, or that of emulated boards.
     """
 
+    coarse = True
+
     def __init__(
         self,
         robot: Robot,

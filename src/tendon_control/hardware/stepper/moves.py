@@ -15,6 +15,7 @@ from tendon_control.kinematics.forward import Kinematics
 from tendon_control.robot.model import Robot
 
 _PACE = 0.4  # share of a motor's speed and acceleration
+_ARRIVAL = 0.5  # [s] for which motors may trail the end of a move
 _SENSOR_WAIT = 1.0  # [s] an HX711 needs 0.4 s after power-up
 
 
@@ -86,11 +87,12 @@ def move(
     # s = 10 u^3 - 15 u^4 + 6 u^5 peaks at 1.875 in speed and 5.77 in acceleration.
     duration = max(*(1.875 * distance / speeds), *np.sqrt(5.77 * distance / accelerations), 0.05)
     began_host_time = boards.clock.now()
-    while (u := (boards.clock.now() - began_host_time) / duration) < 1 + 0.05 / duration:
-        u = min(u, 1.0)
-        share = u**3 * (10 - 15 * u + 6 * u**2)
-        step_to(boards, start + share * (goal - start))
-        if stop() if stop else overload(boards):
+    grain = np.array([actuator.step for actuator in actuators]) / 10
+    while (elapsed := boards.clock.now() - began_host_time) < duration + _ARRIVAL:
+        u = min(elapsed / duration, 1.0)
+        step_to(boards, start + u**3 * (10 - 15 * u + 6 * u**2) * (goal - start))
+        arrived = u == 1 and (np.abs(boards.motors - goal) < grain).all()
+        if arrived or (stop() if stop else overload(boards)):
             break
     problem = None if stop else overload(boards)
     boards.rest()
