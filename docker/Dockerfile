@@ -22,7 +22,7 @@ ENV PATH="/opt/venv/bin:${PATH}"
 COPY . src/tendon_control
 # pip brings the dependencies, and colcon then installs the package for that same Python.
 # hadolint ignore=DL3013,SC1091
-RUN source /opt/ros/jazzy/setup.bash \
+RUN . /opt/ros/jazzy/setup.sh \
     && pip install --no-cache-dir "numpy<2" ./src/tendon_control \
     && pip uninstall -y tendon_control \
     && python -m colcon build

@@ -22,6 +22,9 @@ needs_ros = pytest.mark.skipif(not importlib.util.find_spec("rclpy"), reason="rc
 TENDONCTL = [sys.executable, "-m", "tendon_control"]
 PATIENCE = float(os.environ.get("TEST_PATIENCE", 240))  # [s]: kernels may need compiling
 
+# finger_press from the end of its move, so that a stall in real time cannot land in that move.
+POSED = {"start.mcp": -0.17, "start.pip": -1.25, "reference.mcp": -0.17, "reference.pip": -1.25}
+POSED_WORDS = [f"--set={key}={value}" for key, value in POSED.items()]
 UNTIDY = """<robot name="untidy"><!-- note: a colon and a space, which YAML would take -->
   <link name="base"/>
   <link name="arm"><visual><geometry><mesh filename="package://gone/arm.stl"/></geometry></visual>

@@ -6,7 +6,17 @@ import signal
 
 import numpy as np
 import pytest
-from ros_runs import TENDONCTL, Background, Command, Peer, is_alive, needs_ros, run, wait_until
+from ros_runs import (
+    POSED,
+    TENDONCTL,
+    Background,
+    Command,
+    Peer,
+    is_alive,
+    needs_ros,
+    run,
+    wait_until,
+)
 
 from tendon_control.stages.ik_solver import IkSolver
 
@@ -39,18 +49,18 @@ def test_a_frozen_or_killed_stage_is_named_and_the_finger_holds(tmp_path, name):
 
 
 def test_in_real_time_it_holds_at_once_and_then_names_the_node(tmp_path):
-    overrides = {"duration": 1e4, "rate": 500, "safety.stale": 0.3}
+    overrides = POSED | {"duration": 1e4, "safety.stale": 0.5}
     with (
-        Command(tmp_path, [*TENDONCTL, "node", "ik_solver", "finger_press"]) as node,
+        Command(tmp_path, [*TENDONCTL, "node", "ik_solver", "finger_press", "--realtime"]) as node,
         Background("finger_press", overrides, ["ik_solver", "display"], realtime=True) as pressing,
     ):
-        wait_until(lambda: pressing.now("t") > 1.0)
+        wait_until(lambda: pressing.now("t") > 1.5)
         node.process.kill()
         result = pressing.wait()
     assert [fault["name"] for fault in result.faults] == ["stale_tick", "node_lost"]
     assert "ik_solver is silent" in result.faults[1]["message"]
     assert np.isnan(pressing["latency"][-1])
-    assert np.ptp(pressing["m1/applied"][-50:]) < 1e-7
+    assert_at_rest_in_contact(pressing)
 
 
 def test_a_stage_that_raises_is_named_and_the_finger_holds(monkeypatch):

@@ -7,7 +7,7 @@ import subprocess
 
 import numpy as np
 import pytest
-from ros_runs import TENDONCTL, Command, assert_same_log, needs_ros, wait_until
+from ros_runs import POSED, POSED_WORDS, TENDONCTL, Command, assert_same_log, needs_ros, wait_until
 
 from tendon_control.scenario.plain import simulate
 
@@ -57,11 +57,11 @@ def machines():
 
 def test_it_works_through_loss_and_stops_when_cut_off(tmp_path, machines):
     robot, desk = machines
-    with desk.node(tmp_path / "desk", "controllers", "finger_press"):
-        words = ["hardware", "finger_press", "--out=run"]
+    with desk.node(tmp_path / "desk", "controllers", "finger_press", *POSED_WORDS):
+        words = ["hardware", "finger_press", "--out=run", *POSED_WORDS]
         with robot.node(tmp_path / "lockstep", *words) as lockstep:
             assert lockstep.wait() == 0
-        plain = simulate("finger_press")[1]
+        plain = simulate("finger_press", POSED)[1]
         assert_same_log(lockstep.log, {name: plain[name] for name in lockstep.log})
         assert "packets 0 " not in robot.do("nft list ruleset")
 

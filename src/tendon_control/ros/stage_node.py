@@ -64,7 +64,9 @@ class StageNode:
                 timeout = scenario.settings.ros2_control.timeout
                 self._after_step.append(CommandFollower(node, self._generator, timeout).watch)
         self._publish = node.create_publisher(JointState, kind.topic, SEND).publish
-        self._source = hear_ticks(node, source, session.guard(self._on_tick)).topic_name
+        # After a stall in real time, a backlog would act on the force loop as a long delay.
+        newest = setup.realtime
+        self._source = hear_ticks(node, source, session.guard(self._on_tick), newest).topic_name
         if not self._bound:
             session.every(node, 1.0, self._say_if_waiting)
 

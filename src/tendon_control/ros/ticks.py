@@ -88,9 +88,12 @@ def _serialise_names(names: Sequence[str]) -> bytes:
     return data + bytes(-len(data) % 8)
 
 
-def hear_ticks(node: Node, topic: str, callback: Callable[[bytes], None]) -> Subscription:
-    """Subscribe to a topic of ticks, which arrive serialised."""
-    return node.create_subscription(JointState, topic, callback, HEAR, raw=True)
+def hear_ticks(
+    node: Node, topic: str, callback: Callable[[bytes], None], newest: bool = False
+) -> Subscription:
+    """Subscribe to a topic of ticks, which arrive serialised. `newest` drops those that queue."""
+    qos = HEAR_NEWEST if newest else HEAR
+    return node.create_subscription(JointState, topic, callback, qos, raw=True)
 
 
 def finite_by_name(names: Sequence[str], values: Sequence[float]) -> dict[str, float]:
