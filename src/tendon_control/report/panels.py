@@ -14,6 +14,7 @@ _UNITS = {
     "holding_estimate": "N m",
     "load_estimate": "N",
     "grip_estimate": "N",
+    "friction_margin": "N",
 }
 
 

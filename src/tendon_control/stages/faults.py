@@ -67,7 +67,8 @@ RESPONSES = {
     Fault.NO_CONTACT: Response(
         Action.HOLD,
         "tip",
-        "{} found nothing that bears the force. Start nearer, or raise impedance.travel.",
+        "{} found nothing that bears the force. Start nearer, or raise impedance.travel (in a "
+        "grasp, grasp.reach).",
     ),
     Fault.LOOP_SINGULAR: Response(
         Action.HOLD, "", "A closed loop is near a singular pose. Keep the reference away from it."
