@@ -104,6 +104,7 @@ def test_init_gives_a_scenario_that_runs(name, tmp_path):
     tip = load_robot(out / "robot.yaml").tips[0]
     assert result.status == "passed" and result.metrics["tip_error"] < 1e-4
     assert max(np.ptp(log[f"{tip}/{axis}"]) for axis in "xyz") > 0.005
+    assert name != "Panda" or np.hypot(log[f"{tip}/x"], log[f"{tip}/y"]).min() > 0.3
     assert tip == {"Panda": "panda_hand_tcp", "UR5": "tool0"}.get(name, tip)
 
 

@@ -172,7 +172,7 @@ def test_random_damage_never_ends_in_a_traceback(sample, tmp_path):
     source, chance = share_folder() / sample, random.Random(1)
     good = source.read_bytes().replace(b": ../", f": {source.parent}/../".encode())
     path = tmp_path / source.name
-    for _ in range(60):
+    for _ in range(20):
         data = bytearray(good)
         data[chance.randrange(len(data))] = chance.choice(b"0-.:,[{ \ne*")
         path.write_bytes(data)

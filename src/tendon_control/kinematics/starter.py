@@ -53,13 +53,17 @@ def choose_home(robot: Robot, tip: str) -> Floats:
     poses = np.where(moves, middle + spread * shares, robot.home[: len(middle)])
     poses = np.clip(poses.round(3), lower, upper)
     kinematics, scores = Kinematics(robot), []
-    lever = chain_length(robot, robot.link_index(tip)) / 4
+    length, chain = chain_length(robot, robot.link_index(tip)), robot.chain(robot.link_index(tip))
+    shoulder = next(robot.links[link] for link in chain if robot.tree.links["joint"][link] >= 0)
     for pose in poses:
         jacobian = kinematics.move_to(pose).jacobian(tip)[:, moves]
-        jacobian[3:] *= lever
+        jacobian[3:] *= length / 4
         ease = np.linalg.svd(jacobian, compute_uv=False)[-1]
         above = kinematics.position(tip)[2] > 0  # most arms stand on a table
-        scores.append((ease + 1e-9) * (1 + above) / (1 + np.mean((pose - middle)[moves] ** 2)))
+        reach = np.linalg.norm(kinematics.position(tip) - kinematics.position(shoulder))
+        clear = min(reach / (0.55 * length), 1.0) ** 4  # a folded arm may touch itself
+        stray = np.mean((pose - middle)[moves] ** 2)
+        scores.append((ease * clear + 1e-9) * (1 + 3 * above) / (1 + stray))
     return np.array(poses[np.argmax(scores)])
 
 
