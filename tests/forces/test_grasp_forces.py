@@ -148,9 +148,22 @@ def test_a_reading_that_is_no_number_changes_nothing():
     assert_allclose(bench.hold(WEIGHT, 0.002)[-1], before, atol=1e-3)
 
 
-def test_one_tip_cannot_grasp():
+def test_a_blocked_tip_gives_up_but_a_paused_one_waits():
+    bench = Bench("hand")
+    bench[channels.TIP_CONTACT][4], bench[channels.MODE][0, 0] = 0.0, 0.0
+    assert not bench.hold(0 * WEIGHT, 0.5).any()
+    bench[channels.MODE][0, 0] = 1.0
+    forces = np.linalg.norm(bench.hold(0 * WEIGHT, 0.5), axis=2)
+    assert (forces[50] > 0.05).tolist() == [False] * 4 + [True]
+    assert (forces[-1] > 0.05).tolist() == [True] * 4 + [False]
+
+
+def test_robots_that_cannot_grasp_are_refused(tmp_path):
     with pytest.raises(InputError, match="needs two tips with force sensors"):
         Bench("finger")
+    (tmp_path / "effort.yaml").write_text("extends: hand\nactuators: {ring_m1: {control: effort}}")
+    with pytest.raises(InputError, match="needs position-driven motors, and 'ring_m1'"):
+        Bench(tmp_path / "effort.yaml")
 
 
 @pytest.mark.parametrize("shape", ["ball", "box", "turned box"])

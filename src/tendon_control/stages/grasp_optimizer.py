@@ -76,6 +76,11 @@ class GraspOptimizer(Stage):
                 f"{setup.source}: grasp: needs two tips with force sensors, and {robot.path} has "
                 f"{len(robot.sensors.force)}. Add them, or remove this section."
             )
+        if efforts := [actuator.name for actuator in robot.actuators if actuator.effort_driven]:
+            raise InputError(
+                f"{setup.source}: grasp: needs position-driven motors, and '{efforts[0]}' in "
+                f"{robot.path} takes an effort. Set its control to position."
+            )
         self._grip, self._fingers = np.zeros(1, grip.GRIP), np.zeros(len(robot.tips), grip.FINGER)
         self.contacts, self.digits = new_contacts(robot), new_digits(robot)
         self.plan = new_plan(self.digits)
