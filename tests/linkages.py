@@ -25,6 +25,7 @@ def random_urdf(random, parents, kinds=None, planar=False):
             random.uniform(-3, 3, 3),
             random.normal(size=3),
         )
+        rpy = rpy.round(1)  # so that none looks like a rounded right angle
         if planar:
             xyz[2], rpy[:2], axis = 0.0, 0.0, np.array([0.0, 0.0, 1.0])
         mass = random.uniform(0.5, 2)

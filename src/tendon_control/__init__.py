@@ -17,6 +17,8 @@ _HOMES = {
     "kinematics.inverse": ("IkSolution", "InverseKinematics"),
     "kinematics.tracker": ("IkTracker",),
     "kinematics.workspace": ("sample_workspace",),
+    "dynamics.law": ("AdaptiveLaw",),
+    "dynamics.settings": ("DynamicsSettings",),
     "forces.analysis": ("ForceAnalysis", "analyse_forces"),
     "forces.tensions": ("TensionSolver",),
     "hardware.interface": ("Hardware", "Reading"),

@@ -48,7 +48,7 @@ class AdaptiveLaw:
         source: str = "settings",
     ) -> None:
         self.robot, self._period, self._source = robot, period, source
-        self.state = law = new_law(robot)
+        self.state = law = new_law(robot)  # for the stage's kernel; no part of the public API
         settings = settings or DynamicsSettings()
         self.retune(settings)
         law.joints["inertia"] = friction_inertias(robot, law)

@@ -49,8 +49,8 @@ def made_physical(pseudo: Floats) -> Floats:
 def natural_gain(pseudo: Floats) -> Floats:
     """Return G (10, 10), for which a gradient w changes theta by G w as P changes by P W P.
 
-    W is the gradient by P. This is the metric of Lee, Kwon and Park (2018), held at the nominal
-    body. It does not depend on units or on where the link's frame lies.
+    W is the gradient by P. This is the affine-invariant metric of positive definite matrices, so
+    it does not depend on units or on where the link's frame lies.
     """
     unit = np.eye(16).reshape(16, 4, 4)
     by_entry = np.array([parameters_of((entry + entry.T) / 2) for entry in unit])
