@@ -25,6 +25,13 @@ def test_the_finger_presses_on_an_uno_with_the_gains_of_the_simulation(overrides
     assert not run.hardware.bench.lost_steps.any()
 
 
+def test_quiet_joint_and_tension_sensors_on_a_mega_raise_no_false_alarm():
+    result, run = run_virtual("finger_press", {"robot": "finger_mega"})
+    assert (result.status, result.faults) == ("passed", [])
+    assert run.scenario.robot.sensors.joints
+    assert run.scenario.robot.sensors.tensions
+
+
 def test_the_arm_draws_its_circle_on_a_mega():
     result, run = run_virtual("arm_circle", {"duration": 11.3})  # the approach and one lap
     assert result.status == "passed"

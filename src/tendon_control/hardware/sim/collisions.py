@@ -104,14 +104,14 @@ class CollisionChecker:
 
     def _make(self, shape: Shape) -> int | None:
         size = shape.size
-        sizes: dict[str, object]
-        kind, sizes = {
+        kinds: dict[str, tuple[int, dict[str, object]]] = {
             "box": (pb.GEOM_BOX, {"halfExtents": [side / 2 for side in size]}),
             "sphere": (pb.GEOM_SPHERE, {"radius": size[0]}),
             "cylinder": (pb.GEOM_CYLINDER, {"radius": size[0], "height": size[-1]}),
             "capsule": (pb.GEOM_CAPSULE, {"radius": size[0], "height": size[-1]}),
             "mesh": (pb.GEOM_MESH, {"fileName": str(shape.mesh), "meshScale": size}),
-        }[shape.kind]
+        }
+        kind, sizes = kinds[shape.kind]
         try:
             with silenced():
                 made = pb.createCollisionShape(kind, **sizes, physicsClientId=self._client)
