@@ -69,7 +69,7 @@
     <xacro:finger_hinge name="${prefix}mcp_side" parent="${parent}" child="${prefix}knuckle"
                         y="0.021" axis="1 0 0" lower="-0.4" upper="0.4"/>
     <xacro:finger_hinge name="${prefix}mcp" parent="${prefix}knuckle" child="${prefix}proximal"
-                        y="0.009" axis="0 0 1" lower="-1.6" upper="0.4"/>
+                        y="0.009" axis="0 0 1" lower="-1.6" upper="0.6"/>
     <xacro:finger_hinge name="${prefix}pip" parent="${prefix}proximal" child="${prefix}middle"
                         y="0.045" axis="0 0 1" lower="-1.9" upper="0.15"/>
     <xacro:finger_hinge name="${prefix}dip" parent="${prefix}middle" child="${prefix}distal"

@@ -46,8 +46,7 @@ def test_a_straight_robot_bends_to_move_back_along_itself(name):
     robot = load_robot(ARMS.get(name, [name])[0])
     straight = Kinematics(robot).move_to(np.zeros(len(robot.dofs)))
     tip, base = straight.position(robot.tips[0]), straight.position(robot.links[2])
-    back = 0.005 if name == "finger" else 0.01  # the finger's knuckle has a stop 7 mm back
-    target = tip - back * (tip - base) / np.linalg.norm(tip - base)
+    target = tip - 0.01 * (tip - base) / np.linalg.norm(tip - base)
     tracker, _ = follow(robot, np.zeros(len(robot.dofs)), [target] * 1000)
     assert tracker.distance < 1e-7
 
