@@ -44,10 +44,15 @@ bench: .venv/has-bench debian-packages
 	$(BIN)/python -m pip install --quiet --editable ".$(if $(EXTRAS),[ros])" $(PINS)
 	@touch $@
 
-.venv/has-test .venv/has-bench: .venv/has-%: setup.py | .venv/pyvenv.cfg
-	@echo "Installing tendon_control and its $* tools into .venv. This takes a few minutes."
-	$(BIN)/python -m pip install --quiet --editable ".[$(EXTRAS)$*]" $(PINS)
+.venv/has-test: setup.py | .venv/pyvenv.cfg
+	@echo "Installing tendon_control and its test tools into .venv. This takes a few minutes."
+	$(BIN)/python -m pip install --quiet --editable ".[$(EXTRAS)test]" $(PINS)
 	@touch $@ .venv/has-run
+
+.venv/has-bench: .venv/has-test
+	@echo "Installing the benchmarks' peers into .venv."
+	$(BIN)/python -m pip install --quiet --editable ".[$(EXTRAS)test,benchmark]" $(PINS)
+	@touch $@
 
 debian-packages:
 	@command -v dpkg-query >/dev/null || { \
