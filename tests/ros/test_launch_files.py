@@ -2,6 +2,7 @@
 
 import importlib.util
 import os
+import select
 import shutil
 import signal
 import sys
@@ -9,9 +10,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from ros_runs import UNTIDY, Command, Peer, assert_same_log, is_alive, wait_until
+from ros_runs import UNTIDY, Command, Peer, assert_same_log, is_alive
 
-from tendon_control.files.paths import share_folder
 from tendon_control.scenario.plain import simulate
 from tendon_control.stages.faults import Fault
 
@@ -36,9 +36,8 @@ def ros2(tmp_path_factory):
     for folder in ("bin", "lib/tendon_control", "share/ament_index/resource_index/packages"):
         (prefix / folder).mkdir(parents=True)
     (prefix / "share/ament_index/resource_index/packages/tendon_control").touch()
-    (prefix / "share/tendon_control").mkdir()
     for name in ("launch", "config"):
-        (prefix / "share/tendon_control" / name).symlink_to(share_folder() / name)
+        shutil.copytree(ROOT / name, prefix / "share/tendon_control" / name)
     for node in (ROOT / "nodes").iterdir():
         shutil.copy(node, prefix / "lib/tendon_control")
     (prefix / "bin/tendonctl").write_text(
@@ -93,15 +92,17 @@ def test_display_takes_an_untidy_urdf(launch, tmp_path):
         peer.until(lambda: messages and messages[-1].transforms[0].transform.rotation.y == turn)
 
 
-def test_a_real_port_stays_closed_until_start_is_called(launch, tmp_path):
-    arguments = "scenario:=arm_circle", f"port:={tmp_path}/no_board", "record:=false"
+def test_a_real_port_gets_no_byte_until_start_is_called(launch):
+    board, port = os.openpty()
+    arguments = "scenario:=arm_circle", f"port:={os.ttyname(port)}", "record:=false"
     with Peer() as peer, launch("hardware", *arguments) as launched:
-        wait_until(lambda: "Nothing moves until" in launched.output)
-        peer.session.pause(0.5)
-        assert "no_board" not in launched.output
+        peer.watched.append(launched)
+        peer.until(lambda: "Nothing moves until" in launched.output)
+        assert not select.select([board], [], [], 1.0)[0]
         assert peer.call("start").success
-        assert launched.wait() == 1
-    assert "no_board" in launched.output
+        assert select.select([board], [], [], 30)[0]
+    os.close(board)
+    os.close(port)
 
 
 def test_bad_input_ends_the_launch_before_any_node(launch):

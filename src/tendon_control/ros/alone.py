@@ -30,7 +30,7 @@ def serve(
     setup = make_setup(scenario, kinds, realtime)
     with contextlib.ExitStack() as stack:
         for kind in (kind for kind in kinds if kind.name in names):
-            stack.callback(StageNode(session, kind, scenario, setup, run).close)
+            stack.callback(StageNode(session, kinds, kind, scenario, setup, run).close)
         if display.NAME in names:
             display.DisplayNode(session, scenario, run)
         _spin(session, names[0], with_parent=run is not None)

@@ -112,5 +112,5 @@ def _as_line(robot: Robot, rule: Any) -> Iterable[float]:
     if not rule["link"]:
         return rule["ratio"], rule["offset"]
     ends = np.clip([robot.limits.lower, robot.limits.upper], -math.pi, math.pi)[:, rule["leader"]]
-    leaders = np.linspace(*ends, 9)
+    leaders = np.linspace(ends[0], ends[1], 9)
     return np.polyfit(leaders, [follow(rule, leader)[0] for leader in leaders], 1)

@@ -60,7 +60,9 @@ class Graph:
                 if separate:
                     self._processes.start(kind.name)
                 else:
-                    stage = StageNode(session, kind, run.scenario, run.setup, number)
+                    stage = StageNode(
+                        session, run.stage_types, kind, run.scenario, run.setup, number
+                    )
                     stage.on_death = self.hardware.lose
                     stack.callback(stage.close)
             if display.NAME not in without:

@@ -3,7 +3,7 @@
 import logging
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import cast
 
 from sensor_msgs.msg import JointState
@@ -16,7 +16,7 @@ from tendon_control.ros.session import Session
 from tendon_control.ros.targets import TargetTopics
 from tendon_control.ros.ticks import SEND, STATE_TOPIC, TickCodec, hear_ticks
 from tendon_control.scenario.load import Scenario
-from tendon_control.scenario.pipeline import make_stage, stage_types
+from tendon_control.scenario.pipeline import make_stage
 from tendon_control.stages.base import Setup, Stage
 from tendon_control.stages.trajectory_generator import TrajectoryGenerator
 
@@ -31,7 +31,8 @@ class StageNode:
 
     Args:
         session: The process's nodes.
-        kind: One of the scenario's stages.
+        kinds: The scenario's stages.
+        kind: The one to run.
         scenario: The same as every other node's.
         setup: From `make_setup`.
         run: The only run to serve. With None it serves one run after another.
@@ -43,12 +44,13 @@ class StageNode:
     def __init__(
         self,
         session: Session,
+        kinds: Sequence[type[Stage]],
         kind: type[Stage],
         scenario: Scenario,
         setup: Setup,
         run: float | None,
     ) -> None:
-        node, kinds = session.node(kind.name), stage_types(scenario)
+        node = session.node(kind.name)
         source = [STATE_TOPIC, *(other.topic for other in kinds)][kinds.index(kind)]
         self.on_death: Callable[[TendonControlError], None] = session.finish
         self._scenario, self._stage = scenario, make_stage(kind, scenario, setup)
