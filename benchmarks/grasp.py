@@ -15,6 +15,7 @@ import daqp
 import numpy as np
 
 from tendon_control.compiled import bind
+from tendon_control.forces.grasp import solve_plan
 from tendon_control.forces.tensions import TensionSolver, distribute
 from tendon_control.kinematics.forward import Kinematics
 from tendon_control.robot.load import load_robot
@@ -37,20 +38,29 @@ def timed(function, *arguments, clock=time.thread_time):
 
 
 def hand_against_clarabel():
-    """Ours is the whole stage: kinematics, normals, load filter, building the cost, and solving."""
+    """Both minimise the tick's cost; Clarabel's set-up is not counted.
+
+    The whole stage also does kinematics, normals and the load filter, and builds that cost.
+    """
     bench, random = Bench("hand"), np.random.default_rng(0)
     bench.hold([0, 0, 1], 0.5)
-    ours, theirs, gaps = [], [], []
+    plan = bench.stage.plan
+    solve, solves, stages, theirs, gaps = bind(solve_plan, plan), [], [], [], []
     for tick in range(1000 if QUICK else 5000):
         push = 2 * np.sin(tick / 50) * np.eye(3)[tick // 314 % 3]
         bench.prepare(push + random.normal([0, 0, 1], 0.045))
-        ours.append(timed(bench.stage.step, bench.tick)[0])
+        last = plan.pulls.copy()
+        stages.append(timed(bench.stage.step, bench.tick)[0])
+        plan.pulls[:] = last
+        solves.append(timed(solve)[0])
         if tick % 25 == 0:
-            plan = bench.stage.plan
             took, solution = timed(conic.prepare(conic.barrier_program(plan.cost), 1e-6).solve)
             theirs.append(took)
             gaps.append(np.abs(solution.x[: len(plan.pulls)] - plan.pulls).max())
-    return "hand, grasp stage", "Clarabel", np.median(ours), np.median(theirs), max(gaps)
+    return [
+        (name, "Clarabel", np.median(ours), np.median(theirs), max(gaps))
+        for name, ours in (("hand, solve", solves), ("hand, whole stage", stages))
+    ]
 
 
 def finger_against_daqp():
@@ -91,7 +101,7 @@ def stage_times(scenario, since, overrides=None):
 
 def main():
     print(f"{'warm tick, median':20}{'ours [us]':>10}{'peer':>10}{'[us]':>8}{'ratio':>7}  gap [N]")
-    for name, peer, ours, theirs, gap in (hand_against_clarabel(), finger_against_daqp()):
+    for name, peer, ours, theirs, gap in (*hand_against_clarabel(), finger_against_daqp()):
         print(f"{name:20}{ours:10.1f}{peer:>10}{theirs:8.1f}{theirs / ours:7.1f}  {gap:.1e}")
 
     print("\nAll five stages between physics steps [us]; 500 Hz leaves 2000")

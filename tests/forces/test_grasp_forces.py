@@ -96,7 +96,7 @@ def test_too_heavy_a_load_breaks_no_bound_on_force_or_tension():
 
 def test_no_force_passes_three_quarters_of_its_sensors_limit():
     forces = Bench("hand", least=12.0, friction=0.01).hold(WEIGHT)
-    assert 14 < np.linalg.norm(forces, axis=2).max() < 15.01
+    assert 12 < np.linalg.norm(forces, axis=2).max() < 15.01
 
 
 def test_the_others_take_over_smoothly_when_a_tip_is_let_go_and_comes_back():

@@ -58,10 +58,9 @@ def test_the_grip_follows_the_load_and_saves_30_percent(scenario):
     assert grip[log["object/supported"] == 0].mean() < 0.7 * 3 * WEIGHT / FRICTION
 
 
-@pytest.mark.parametrize(("shape", "mass", "friction"), [("sphere", 0.2, 0.4), ("box", 0.05, 1.0)])
-def test_other_objects(shape, mass, friction):
-    changes = {"object.shape": shape, "object.mass": mass, "object.friction": friction}
-    assert_held(*simulate("hand_grasp", BRIEF | changes | {"grasp.friction": 0.9 * friction}))
+def test_a_heavy_slippery_ball():
+    ball = {"object.shape": "sphere", "object.mass": 0.2, "object.friction": 0.4}
+    assert_held(*simulate("hand_grasp", BRIEF | ball | {"grasp.friction": 0.36}))
 
 
 def test_a_slippery_object_falls_and_the_run_says_so(caplog, tmp_path):

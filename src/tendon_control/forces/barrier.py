@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tendon_control.algebra import cholesky, cholesky_solve
-from tendon_control.compiled import Floats, Ints, kernel
+from tendon_control.compiled import Floats, Ints, kernel, lean_kernel
 
 ROWS = 5  # of a limit: l, the three of p, and m
 
@@ -82,13 +82,13 @@ def minimise(
         tolerance: Stop after a step that moves no unknown further than this.
         max_steps: Stop after so many steps in any case.
     """
-    values, rates = np.empty_like(cost.offsets), np.empty_like(cost.offsets)
-    hessians = np.empty_like(cost.effort)
+    values, rates = np.zeros_like(cost.offsets), np.zeros_like(cost.offsets)
+    hessians, work = np.empty_like(cost.effort), np.empty((2, cost.effort.shape[1]))
     gradient, step, drift = np.empty_like(y), np.empty_like(y), np.empty_like(y)
     for count in range(1, max_steps + 1):
         _apply_rows(cost, y, 1.0, values)
         _apply_effort(cost, y, 1.0, drift)
-        _differentiate(cost, values, kappa, smoothing, drift, gradient, hessians)
+        _differentiate(cost, values, kappa, smoothing, drift, gradient, hessians, work)
         slope, curvature = _newton_step(cost, y, gradient, hessians, step)
         _apply_rows(cost, step, 0.0, rates)
         _apply_effort(cost, step, 0.0, gradient)
@@ -110,7 +110,7 @@ def minimise(
 @kernel
 def excesses(cost: Barrier, y: Floats) -> Floats:
     """Return sigma of each limit, shape (L,): negative where it is met, -inf where it is off."""
-    values = np.empty_like(cost.offsets)
+    values = np.zeros_like(cost.offsets)
     _apply_rows(cost, y, 1.0, values)
     sigma = np.empty(len(values))
     for k in range(len(values)):
@@ -119,23 +119,17 @@ def excesses(cost: Barrier, y: Floats) -> Floats:
     return sigma
 
 
-@kernel
+@lean_kernel
 def _apply_rows(cost: Barrier, y: Floats, offset_share: float, out: Floats) -> None:
-    rows, offsets, used = cost.rows, cost.offsets, cost.used
     for block in range(len(cost.effort)):
-        first = cost.first_unknown[block]
-        width = cost.first_unknown[block + 1] - first
+        own = y[cost.first_unknown[block] : cost.first_unknown[block + 1]]
         for k in range(cost.first_limit[block], cost.first_limit[block + 1]):
-            for row in range(ROWS):
-                total = 0.0
-                if row < used[k]:
-                    total = offset_share * offsets[k, row]
-                    for i in range(width):
-                        total += rows[k, row, i] * y[first + i]
-                out[k, row] = total
+            rows, values = cost.rows[k], out[k]
+            for row in range(cost.used[k]):
+                values[row] = offset_share * cost.offsets[k, row] + _dot(rows, row, own)
 
 
-@kernel
+@lean_kernel
 def _apply_effort(cost: Barrier, y: Floats, pull_share: float, out: Floats) -> None:
     for block in range(len(cost.effort)):
         first = cost.first_unknown[block]
@@ -147,7 +141,7 @@ def _apply_effort(cost: Barrier, y: Floats, pull_share: float, out: Floats) -> N
             out[first + i] = total
 
 
-@kernel
+@lean_kernel
 def _differentiate(
     cost: Barrier,
     values: Floats,
@@ -156,6 +150,7 @@ def _differentiate(
     drift: Floats,
     gradient: Floats,
     hessians: Floats,
+    work: Floats,
 ) -> None:
     """Fill in the gradient and the lower triangles of the Hessian's blocks, leaving out C.
 
@@ -163,47 +158,51 @@ def _differentiate(
     H = Q + sum weight (phi'' grad(sigma) grad(sigma)' + phi' hess(sigma))
     grad|p| = u = p / |p|,   hess|p| = (I - u u') / |p|
     """
-    rows = cost.rows
-    along, normal = np.empty(rows.shape[2]), np.empty(rows.shape[2])  # grad|p| and grad(sigma)
+    along, normal = work[0], work[1]  # grad|p| and grad(sigma)
     for block in range(len(hessians)):
-        first = cost.first_unknown[block]
-        width = cost.first_unknown[block + 1] - first
-        for i in range(width):
-            gradient[first + i] = drift[first + i]
+        first, last = cost.first_unknown[block], cost.first_unknown[block + 1]
+        hessian, own = hessians[block], gradient[first:last]
+        for i in range(len(own)):
+            own[i] = drift[first + i]
             for j in range(i + 1):
-                hessians[block, i, j] = cost.effort[block, i, j]
+                hessian[i, j] = cost.effort[block, i, j]
         for k in range(cost.first_limit[block], cost.first_limit[block + 1]):
-            used = cost.used[k]
+            used, rows, weight = cost.used[k], cost.rows[k], cost.weights[k]
             if used == 0:
                 continue
             px, py, pz, spin = values[k, 1], values[k, 2], values[k, 3], values[k, 4]
             length = math.sqrt(px * px + py * py + pz * pz + smoothing**2) if used > 1 else 0.0
             twist = math.sqrt(spin * spin + smoothing**2) if used > 4 else 0.0
             _, slope, curvature = penalty(values[k, 0] + length + twist, kappa)
-            slope, curvature = cost.weights[k] * slope, cost.weights[k] * curvature
-            for i in range(width):
-                normal[i] = rows[k, 0, i]
-                if used > 1:
-                    along[i] = (
-                        px * rows[k, 1, i] + py * rows[k, 2, i] + pz * rows[k, 3, i]
-                    ) / length
+            slope, curvature = weight * slope, weight * curvature
+            for i in range(len(own)):
+                normal[i] = rows[0, i]
+            if used > 1:
+                for i in range(len(own)):
+                    along[i] = (px * rows[1, i] + py * rows[2, i] + pz * rows[3, i]) / length
                     normal[i] += along[i]
-                if used > 4:
-                    normal[i] += spin / twist * rows[k, 4, i]
-                gradient[first + i] += slope * normal[i]
-                for j in range(i + 1):
-                    entry = curvature * normal[i] * normal[j]
-                    if used > 1:
-                        across = -along[i] * along[j]
-                        for row in range(1, 4):
-                            across += rows[k, row, i] * rows[k, row, j]
-                        entry += slope / length * across
-                    if used > 4:
-                        entry += slope * smoothing**2 / twist**3 * rows[k, 4, i] * rows[k, 4, j]
-                    hessians[block, i, j] += entry
+                for row in range(1, 4):
+                    _add_square(hessian, len(own), rows[row], slope / length)
+                _add_square(hessian, len(own), along, -slope / length)
+            if used > 4:
+                for i in range(len(own)):
+                    normal[i] += spin / twist * rows[4, i]
+                _add_square(hessian, len(own), rows[4], slope * smoothing**2 / twist**3)
+            for i in range(len(own)):
+                own[i] += slope * normal[i]
+            _add_square(hessian, len(own), normal, curvature)
 
 
-@kernel
+@lean_kernel
+def _add_square(matrix: Floats, size: int, vector: Floats, scale: float) -> None:
+    """Add scale v v' to the lower triangle."""
+    for i in range(size):
+        scaled = scale * vector[i]
+        for j in range(i + 1):
+            matrix[i, j] += scaled * vector[j]
+
+
+@lean_kernel
 def _factorise(matrix: Floats, size: int, spare: Floats) -> None:
     """Cholesky-factorise in place, adding to the diagonal if rounding has made it indefinite."""
     largest = 1e-300
@@ -262,7 +261,7 @@ def _newton_step(
     return slope, curvature
 
 
-@kernel
+@lean_kernel
 def _dot(matrix: Floats, row: int, vector: Floats) -> float:
     total = 0.0
     for i in range(len(vector)):
@@ -270,7 +269,7 @@ def _dot(matrix: Floats, row: int, vector: Floats) -> float:
     return total
 
 
-@kernel
+@lean_kernel
 def _search_line(
     cost: Barrier,
     values: Floats,
@@ -302,7 +301,7 @@ def _search_line(
     return low
 
 
-@kernel
+@lean_kernel
 def _slope_of_limits(
     cost: Barrier, values: Floats, rates: Floats, length: float, kappa: float, smoothing: float
 ) -> float:
@@ -311,14 +310,13 @@ def _slope_of_limits(
         if cost.used[k] == 0:
             continue
         sigma, rate = values[k, 0] + length * rates[k, 0], rates[k, 0]
-        for first, last in ((1, 4), (4, 5)):
-            if cost.used[k] >= last:
-                square, change = smoothing**2, 0.0
-                for row in range(first, last):
-                    value = values[k, row] + length * rates[k, row]
-                    square += value * value
-                    change += value * rates[k, row]
-                sigma += math.sqrt(square)
-                rate += change / math.sqrt(square)
+        for first in range(1, cost.used[k], 3):  # p, then m
+            square, change = smoothing**2, 0.0
+            for row in range(first, min(first + 3, ROWS)):
+                value = values[k, row] + length * rates[k, row]
+                square += value * value
+                change += value * rates[k, row]
+            sigma += math.sqrt(square)
+            rate += change / math.sqrt(square)
         total += cost.weights[k] * penalty(sigma, kappa)[1] * rate
     return total

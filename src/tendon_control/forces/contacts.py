@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from tendon_control.algebra import add3, dot3, norm3, scale3, store3
-from tendon_control.compiled import kernel
+from tendon_control.compiled import lean_kernel
 from tendon_control.robot.model import Records, Robot
 
 _FORCE_MARGIN = 0.25  # the share of a sensor's limit that a plan keeps clear
@@ -51,7 +51,7 @@ def new_contacts(robot: Robot) -> Records:
     return contacts
 
 
-@kernel
+@lean_kernel
 def refine_normals(contacts: Records) -> None:
     """Move the normals a step towards their estimate, and place each contact's point.
 

@@ -16,7 +16,7 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from tendon_control.algebra import cholesky, cholesky_solve, store3
-from tendon_control.compiled import Floats, Ints, kernel
+from tendon_control.compiled import Floats, Ints, kernel, lean_kernel
 from tendon_control.forces.tensions import (
     Winding,
     dofs_of_links,
@@ -136,7 +136,7 @@ def respond(
                     tensions[k, column] -= drives[k].stiffness * levers[k, i] * bend[column, i]
 
 
-@kernel
+@lean_kernel
 def _load_joints(
     tendons: Records,
     drives: Records,
@@ -168,7 +168,7 @@ def _load_joints(
                 stiffness[i, j] += drive.stiffness * levers[k, i] * levers[k, j]
 
 
-@kernel
+@lean_kernel
 def _add_springs_and_tips(
     tree: Tree,
     frames: Frames,
@@ -191,7 +191,7 @@ def _add_springs_and_tips(
                         jacobian[3 * k + axis, i] += coupling[link.joint, dofs[i]] * motion[axis]
             index = link.parent
     for link in tree.links:
-        if link.joint >= 0 and link.spring > 0.0:
+        if link.spring > 0.0:
             for i in range(len(dofs)):
                 for j in range(i + 1):
                     both = coupling[link.joint, dofs[i]] * coupling[link.joint, dofs[j]]
@@ -233,7 +233,7 @@ def _stick(
                 bend[column, i] -= yielding[row, i] * force[row]
 
 
-@kernel
+@lean_kernel
 def _note_stiffness(compliance: Floats, contact: Any) -> None:
     """Fill in `give` and `stiffness`, from the tip's J K^-1 J' (3, 3) and its pad."""
     contact.give = 0.0

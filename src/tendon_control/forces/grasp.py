@@ -24,7 +24,7 @@ from tendon_control.algebra import (
     scale3,
     store3,
 )
-from tendon_control.compiled import Floats, kernel
+from tendon_control.compiled import Floats, kernel, lean_kernel
 from tendon_control.forces.barrier import Barrier, empty_barrier, minimise
 from tendon_control.forces.digits import DRIVES, MOTORS, TIPS, Digits
 from tendon_control.forces.limits import (
@@ -39,10 +39,10 @@ from tendon_control.robot.model import Records
 # Where limits conflict, those that guard the hand win over those that keep the object.
 _HOLDING_WEIGHT, _GUARD_WEIGHT = 0.03**3, 0.1
 _PULL_EFFORT = 1e-5  # against the contact forces' 1: it settles what they leave open
-# The balance is rigid, but less so than the limits beyond kappa, so that the load gives way first.
+# The balance is rigid, but less so than the guards beyond kappa, so that the load gives way first.
 # Where a tip cannot steer its force, the object must shift on the digits' springs to find balance.
 _RIGID, _YIELDING = 100.0, 1.0
-_KAPPA, _SMOOTHING, _TOLERANCE = 2e-3, 1e-3, 0.02  # [N]
+_KAPPA, _SMOOTHING, _TOLERANCE = 0.015, 1e-3, 0.1  # [N]; the last is of the pulls
 _RISE_TIME, _LEAST_LAG = 0.125, 0.01  # [s]; the first is from no force to the greatest
 _LEAST_GIVE = 3e-4  # [m/N]
 _MAX_STEPS = 30  # in one tick; the next one goes on from there
@@ -67,7 +67,7 @@ def new_plan(digits: Digits) -> Plan:
     return Plan(cost, np.zeros(len(digits.motors)), np.zeros((len(digits.tips), 3)))
 
 
-@kernel
+@lean_kernel
 def measure_load(contacts: Records, levers: Floats, load: Floats) -> None:
     """Fill in the levers, and the wrench (6,) that the contacts are measured to apply together."""
     middle, spread, total = (0.0, 0.0, 0.0), 1e-12, 1e-12
@@ -85,8 +85,8 @@ def measure_load(contacts: Records, levers: Floats, load: Floats) -> None:
 @kernel
 def plan_forces(
     digits: Digits, contacts: Records, plan: Plan, load: Floats, friction: float, reserve: float
-) -> int:
-    """Fill in each contact's `force`, and return the number of Newton steps that it took.
+) -> None:
+    """Fill in each contact's `force`.
 
     A load that the limits do not allow is borne as far as they do.
 
@@ -133,7 +133,7 @@ def plan_forces(
             index += 2
         for i in range(end[MOTORS] - start[MOTORS]):
             cost.effort[digit, i, i] += _PULL_EFFORT
-    steps = minimise(cost, plan.pulls, _KAPPA, _SMOOTHING, _TOLERANCE, _MAX_STEPS)
+    solve_plan(plan)
     for digit in range(len(cost.effort)):
         start, end = digits.first[digit], digits.first[digit + 1]
         for tip in digits.tips[start[TIPS] : end[TIPS]]:
@@ -142,7 +142,12 @@ def plan_forces(
                 for i in range(end[MOTORS] - start[MOTORS]):
                     value += digits.forces[tip, axis, i] * plan.pulls[start[MOTORS] + i]
                 contacts[tip].force[axis] = value
-    return steps
+
+
+@kernel
+def solve_plan(plan: Plan) -> None:
+    """Move the pulls from the last minimum to this cost's."""
+    minimise(plan.cost, plan.pulls, _KAPPA, _SMOOTHING, _TOLERANCE, _MAX_STEPS)
 
 
 @kernel
@@ -178,7 +183,7 @@ def balance_forces(contacts: Records, levers: Floats, restoring: float) -> None:
         store3(contacts[i].force, add3(contacts[i].force, spring, 1.0))
 
 
-@kernel
+@lean_kernel
 def temper_forces(contacts: Records, lag: float) -> None:
     """Shorten the step from the measured forces to the planned ones, alike for all contacts.
 
@@ -214,7 +219,7 @@ def _motion(twist: Floats, lever: Vector3) -> Triple:
     return add3(twist, cross3((twist[3], twist[4], twist[5]), lever), 1.0)
 
 
-@kernel
+@lean_kernel
 def _add_contact(cost: Barrier, digit: int, force: Floats, lever: Vector3, weight: float) -> None:
     """Add a contact's effort, and its part in the balance."""
     first = cost.first_unknown[digit]
@@ -230,7 +235,7 @@ def _add_contact(cost: Barrier, digit: int, force: Floats, lever: Vector3, weigh
             cost.effort[digit, i, j] += dot3(slope, (force[0, j], force[1, j], force[2, j]))
 
 
-@kernel
+@lean_kernel
 def _shift_cone(force: Floats, normal: Vector3, apex: float, friction: float, out: Floats) -> None:
     """Fill in the map to f - apex n, scaled so that the cone's sigma is in N of normal force."""
     scale = 1.0 + 1.0 / friction**2

@@ -7,11 +7,11 @@ y = 0, and the others are its slopes. Every sigma is in newtons.
 import math
 
 from tendon_control.algebra import Vector3
-from tendon_control.compiled import Floats, kernel
+from tendon_control.compiled import Floats, lean_kernel
 from tendon_control.forces.barrier import Barrier
 
 
-@kernel
+@lean_kernel
 def limit_scalar(cost: Barrier, index: int, quantity: Floats, bound: float, sign: float) -> None:
     """Set sigma = sign (quantity - bound): +1 for an upper bound, -1 for a lower one."""
     for i in range(len(quantity) - 1):
@@ -20,7 +20,7 @@ def limit_scalar(cost: Barrier, index: int, quantity: Floats, bound: float, sign
     cost.used[index] = 1
 
 
-@kernel
+@lean_kernel
 def limit_least_force(
     cost: Barrier, index: int, force: Floats, normal: Vector3, least: float
 ) -> None:
@@ -35,7 +35,7 @@ def limit_least_force(
     cost.used[index] = 1
 
 
-@kernel
+@lean_kernel
 def limit_greatest_force(cost: Barrier, index: int, force: Floats, greatest: float) -> None:
     """Set sigma = |p| - greatest."""
     for i in range(force.shape[1] - 1):
@@ -44,7 +44,7 @@ def limit_greatest_force(cost: Barrier, index: int, force: Floats, greatest: flo
     _set_norm(cost, index, force, 1.0)
 
 
-@kernel
+@lean_kernel
 def limit_friction(
     cost: Barrier, index: int, force: Floats, normal: Vector3, friction: float
 ) -> None:
@@ -60,7 +60,7 @@ def add_spin(cost: Barrier, index: int, torque: Floats, spin_friction: float) ->
     cost.used[index] = 5
 
 
-@kernel
+@lean_kernel
 def _set_norm(cost: Barrier, index: int, force: Floats, scale: float) -> None:
     width = force.shape[1] - 1
     for axis in range(3):

@@ -12,6 +12,7 @@ from tendon_control.hardware.sim.object_settings import ObjectSettings
 from tendon_control.hardware.sim.props import Prop
 
 _POSE = ("x", "y", "z", "qx", "qy", "qz", "qw")
+_NO_PUSH = np.zeros(3)
 _ROLLING = 0.02  # of its radius: without any, a round body rolls off by rounding error alone
 
 
@@ -28,7 +29,7 @@ class FreeObject(Prop):
     def __init__(self, settings: ObjectSettings) -> None:
         self._settings = settings
         self._support: int | None = None
-        self._push = np.zeros(3)
+        self._push = _NO_PUSH
 
     def add_to(self, client: int) -> None:
         """Make the body and its support."""
@@ -63,7 +64,7 @@ class FreeObject(Prop):
         if self._support is not None and now > (s.support_until or math.inf):
             pb.removeBody(self._support, self._client)
             self._support = None
-        self._push[:] = 0.0
+        self._push = _NO_PUSH
         for push, force in zip(s.pushes, self._forces, strict=True):
             inside = min(now - push.at, push.at + push.duration - now)
             if inside > 0.0:
@@ -71,7 +72,7 @@ class FreeObject(Prop):
                 pose = pb.getBasePositionAndOrientation(self._id, self._client)
                 point = pb.multiplyTransforms(*pose, push.point, (0, 0, 0, 1))[0]
                 pb.applyExternalForce(self._id, -1, applied, point, pb.WORLD_FRAME, self._client)
-                self._push += applied
+                self._push = self._push + applied
 
     def truth(self) -> Sequence[float]:
         """Return a value for each of `columns`."""
