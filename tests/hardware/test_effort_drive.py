@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from linkages import write_robot
+from running import columns, run_with
 
 from tendon_control.dynamics.settings import DynamicsSettings
 from tendon_control.errors import InputError
@@ -98,3 +99,14 @@ def test_gains_change_without_a_bump_or_are_refused(rig):
     rig.controller.retune(settings.model_copy(update={"feedback": 60}))
     _, after = rig.go(0.01)
     assert abs(after - before[-1]).max() < 0.1 * abs(before[-1]).max()
+
+
+def test_ctrl_c_brakes_to_rest_before_the_run_ends():
+    """A ros2_control robot keeps the last effort, which must not be one that still brakes."""
+    result, log = run_with(
+        "five_bar_adapt", actions={1.6: lambda run, _: setattr(run, "interrupted", True)}
+    )
+    speeds = abs(np.diff(columns(log, "/position"), axis=0)).max(axis=1) / 0.001
+    assert result.status == "interrupted"
+    assert speeds[1599] > 0.3
+    assert speeds[-1] < 0.02

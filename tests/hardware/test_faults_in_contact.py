@@ -144,3 +144,42 @@ def test_unanswered_ticks_hold_and_then_latch_while_late_ones_are_used():
     assert np.isfinite(log["latency"][:800]).all()
     assert np.isnan(log["latency"][800:]).all()
     assert force(log)[700:] == pytest.approx(WANTED, rel=0.05)
+
+
+def test_sensors_are_not_zeroed_while_a_tip_presses():
+    """The force would read as nothing, and the finger would press twice as hard."""
+
+    def refused(run, stages):
+        with pytest.raises(RunError, match="tip presses"):
+            run.supervisor.zero_sensors()
+
+    just_before_the_touch = {0.5: lambda run, _: run.supervisor.zero_sensors()}
+    result, _ = run_with("finger_press", actions=just_before_the_touch)
+    assert result.status == "passed"
+    result, _ = run_with("finger_press", actions={0.8: refused})
+    assert result.status == "passed"
+
+
+def test_a_refused_reset_keeps_the_last_good_samples():
+    def refused(run, stages):
+        with pytest.raises(RunError, match="gives no number"):
+            run.supervisor.reset()
+
+    events = [{"at": 0.8, "kind": "nan", "sensor": "joints", "duration": 0.2}]
+    actions = {0.9: refused, 1.1: lambda run, _: run.supervisor.reset()}
+    result, log = run_with("finger_press", {"sim.events": events}, actions, waits_for_reset=True)
+    assert fault_names(result) == ["sensor_lost"]
+    assert np.isfinite(columns(log, "_measured")).all()
+    assert force(log)[700:] == pytest.approx(WANTED, rel=0.1)
+
+
+def test_a_simulator_that_falls_behind_lets_its_clock_slip():
+    """Making up for every missed period would take longer each time, without end."""
+    with Run(load_scenario("finger_free"), realtime=True) as run:
+        supervisor = run.supervisor
+        run.open()
+        for _ in range(10):
+            supervisor.begin()
+            supervisor.advance(500)
+        assert 0.05 < supervisor.t < 0.07
+        assert run.hardware.plant.t == pytest.approx(supervisor.t, abs=0.003)

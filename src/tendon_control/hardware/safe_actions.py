@@ -12,6 +12,7 @@ from tendon_control.stages.channels import Layout
 from tendon_control.stages.faults import RESPONSES, Action, Fault
 
 _DAMPING_RATE = 40.0  # [1/s] at most, and a tenth of the tick rate
+_STILL = 1e-3  # [rad/s or m/s]
 _RELEASE_SHARE = 0.25  # of a motor's speed limit
 _RELEASE_TRAVEL = 0.005  # [m]
 
@@ -47,6 +48,11 @@ class SafeActions:
         coasts = self._action is Action.HOLD and fault not in (Fault.RUNAWAY, Fault.SENSOR_LOST)
         self._coast = np.nan_to_num(self._velocities) * coasts
         self._load = np.nan_to_num(self._learnt - self._sensing.pose.holding_torque())
+
+    @property
+    def braking(self) -> bool:
+        """Whether the efforts still slow the robot down, so that they must not be left applied."""
+        return bool(self._efforts.any() and np.abs(self._coast).max() > _STILL)
 
     def warm_up(self) -> None:
         """Reach every kernel that an action needs, so that none is compiled during a fault."""

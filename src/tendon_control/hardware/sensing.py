@@ -67,13 +67,15 @@ class Sensing:
         )
 
     def start(self, reading: Reading, guess: Floats) -> None:
-        """Forget the past, at rest near the positions `guess` (d,). Raises if a sensor is silent."""
+        """Forget the past, at rest near `guess` (d,). Raises RunError if a sensor is silent."""
+        last_good = self.good.values.copy()
         self.good.values[:], self.positions[:] = np.nan, guess
         self._screen.sensors[["over", "bad_for", "same_for"]] = (True, 0.0, 0.0)
         self._tendons["slack_for"] = 0.0
         self.state[self._layout[channels.TIP_CONTACT]] = 0.0
         fault, sensor = screen_reading(self._screen, reading.values, 1.0, 0.0)
         if fault:
+            self.good.values[:] = last_good  # the run goes on, and the stages must not get NaN
             raise RunError(f"The sensor of {self.sensor_names[sensor]} gives no number. Check it.")
         self.pose.move_to(guess)
         for _ in range(1 if self._robot.sensors.joints else 30):

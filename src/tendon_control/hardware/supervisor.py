@@ -22,6 +22,8 @@ from tendon_control.stages.faults import RESPONSES, Fault
 
 ZEROING_TIME = 0.1  # [s] over which the force sensors are averaged
 _EFFORT_PATIENCE = 0.01  # [s] for which an effort is held when no answer comes
+_LONGEST_CATCH_UP = 0.05  # [s] that a simulator makes up for at once
+_CATCH_UP_SHARE = 0.2  # periods that it makes up for per tick, in the long run
 _log = logging.getLogger(__name__)
 
 
@@ -73,7 +75,8 @@ class Supervisor:
         self._sources, self._leads = _command_sources(setup), np.zeros(len(robot.actuators))
         self._wanted = np.full(len(robot.actuators), np.nan)
         self._written, self._unanswered, self._skipped = True, 0, 0
-        self._halted = False
+        self._halted, self._credit = False, math.inf
+        self._answered, self._contacts = layout.blank(), state[layout[channels.TIP_CONTACT]]
         self._zeroing: list[Floats] | None = None
         self._pending: deque[tuple[int, float, Floats]] = deque()
 
@@ -133,7 +136,7 @@ class Supervisor:
         while pending[0][0] < number:
             self._give_up_oldest()
         _, began, row = pending.popleft()
-        self._unanswered = len(pending)
+        self._answered, self._unanswered = tick, len(pending)
         if self.fault is None and tick[self._head.size - 2] == self._epoch:
             self._state[self._carried] = tick[self._carried]
             self._actions.note_load(tick)
@@ -155,6 +158,8 @@ class Supervisor:
         if not self._written:
             self.late_ticks += 1
             self._write()
+        if self.hardware.simulated:
+            skipped = self._affordable(skipped)
         self.late_ticks += skipped
         self._skipped = skipped
         for _ in range(1 + skipped):
@@ -184,8 +189,8 @@ class Supervisor:
 
     @property
     def at_rest(self) -> bool:
-        """Whether no position command is moving."""
-        return bool(np.abs(self._limits["velocity"]).max() < 1e-5)
+        """Whether no position command is moving, and no effort is still braking."""
+        return bool(np.abs(self._limits["velocity"]).max() < 1e-5) and not self._actions.braking
 
     def latch(self, fault: Fault, message: str = "", subject: int = 0) -> None:
         """Stop for a fault, until `reset`. An emergency stop also ends another fault's action."""
@@ -238,8 +243,30 @@ class Supervisor:
         self._take_stock()
 
     def zero_sensors(self) -> None:
-        """Zero the force sensors over the next ticks. No tip may touch anything or press."""
+        """Zero the force sensors over the next ticks. No tip may touch anything.
+
+        Raises RunError while a tip presses, since it would then press twice as hard.
+        """
+        if tip := self._pressing_tip():
+            raise RunError(f"{tip} presses on something. Ask for no force, and move it clear.")
         self._zeroing = []
+
+    def _pressing_tip(self) -> str | None:
+        wanted = self._answered[self.setup.layout[channels.TIP_FORCE_REF]].reshape(-1, 3)
+        pressing = (self._contacts == 1.0) & np.nan_to_num(wanted).any(axis=1)
+        return self.setup.robot.tips[pressing.argmax()] if pressing.any() else None
+
+    def _affordable(self, skipped: int) -> int:
+        """Return how many missed periods a simulator makes up for. Its clock slips by the rest.
+
+        Making up takes time too, so on a machine that cannot keep up it would never end.
+        """
+        most = _LONGEST_CATCH_UP / self.setup.period + 1
+        self._credit = min(self._credit + _CATCH_UP_SHARE, most)
+        afforded = min(skipped, int(self._credit))
+        self._credit -= afforded
+        self.late_ticks += afforded < skipped
+        return afforded
 
     def _take_stock(self) -> None:
         """Start a new epoch from what the sensors read now."""
@@ -263,7 +290,10 @@ class Supervisor:
 
     def _go_on_zeroing(self, samples: list[Floats]) -> None:
         samples.append(self.sensing.bias_error())
-        if len(samples) * self.setup.period >= ZEROING_TIME:
+        if tip := self._pressing_tip():
+            _log.warning("The force sensors were not zeroed, as %s began to press.", tip)
+            self._zeroing = None
+        elif len(samples) * self.setup.period >= ZEROING_TIME:
             self.sensing.forces["bias"] += np.mean(samples, axis=0)
             self._zeroing = None
 
