@@ -14,8 +14,7 @@ from tendon_control.errors import InputError
 from tendon_control.files.paths import find
 from tendon_control.reference.curves import Curves
 from tendon_control.reference.headings import ANY_ROBOT, TIP_QUANTITIES, robot_vocabulary
-from tendon_control.reference.load import check_orientations, load_reference
-from tendon_control.reference.player import Player
+from tendon_control.reference.load import check_orientations
 from tendon_control.reference.table import read_table
 from tendon_control.reference.timeline import table_curves, timed_rows
 from tendon_control.report.log import format_header, format_rows
@@ -75,15 +74,10 @@ def _read_table(path: Path, robot: Robot | None) -> tuple[Curves, Floats]:
 def _read_scenario(path: Path) -> tuple[Robot, Curves, float, float | None]:
     """Return the robot, the curves, the rate [Hz] and the duration [s]."""
     from tendon_control.scenario.load import load_scenario
-    from tendon_control.stages.trajectory_generator import channel_limits
+    from tendon_control.scenario.pipeline import planned_curves
 
     scenario = load_scenario(path)
-    robot, settings = scenario.robot, scenario.settings
-    reference = load_reference(settings.reference, robot_vocabulary(robot), path.parent, str(path))
-    player = Player(robot)
-    player.place(scenario.start)
-    curves = reference.plan(player.values(), channel_limits(robot, settings.generator))
-    return robot, curves, settings.rate, settings.duration
+    return scenario.robot, planned_curves(scenario), scenario.settings.rate, scenario.duration
 
 
 def _even_times(rate: float, end: float) -> Iterator[Floats]:

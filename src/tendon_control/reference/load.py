@@ -13,7 +13,7 @@ from tendon_control.files.paths import resolve
 from tendon_control.reference.curves import Curve, Curves, make_curve
 from tendon_control.reference.evaluate import value_of
 from tendon_control.reference.formula import Program, parse_formula, uses_time
-from tendon_control.reference.headings import ANGLES, FORCE, QUATERNION, Vocabulary, part_of
+from tendon_control.reference.headings import ANGLES, QUATERNION, Vocabulary, part_of
 from tendon_control.reference.table import in_units, read_table
 from tendon_control.reference.timeline import table_curves
 from tendon_control.reference.waypoints import Limits, Waypoint, plan_waypoints
@@ -32,11 +32,6 @@ class Reference:
     names: list[str]
     curves: Curves
     waypoints: list[Waypoint] = field(default_factory=list)
-
-    @property
-    def asks_force(self) -> bool:
-        """Whether any channel is a force."""
-        return any(part_of(name) in FORCE for name in self.names)
 
     def plan(self, start: Mapping[str, float], limits: Mapping[str, Limits]) -> Curves:
         """Return every channel's curve, for a robot that starts at these values."""

@@ -4,25 +4,29 @@ from collections.abc import Sequence
 from typing import Any
 
 from tendon_control.compliance.settings import ImpedanceSettings
-from tendon_control.reference.headings import FORCE
-from tendon_control.reference.load import load_reference
+from tendon_control.dynamics.settings import DynamicsSettings
+from tendon_control.reference.curves import Curves
+from tendon_control.reference.headings import FORCE, robot_vocabulary
+from tendon_control.reference.load import Reference, load_reference
+from tendon_control.reference.player import Player
 from tendon_control.scenario.load import Scenario
 from tendon_control.scenario.on_boards import BOARD_HARDWARE
 from tendon_control.stages import channels
 from tendon_control.stages.base import Setup, Stage
 from tendon_control.stages.channels import Layout
-from tendon_control.stages.dynamics_controller import DynamicsController, DynamicsSettings
+from tendon_control.stages.dynamics_controller import DynamicsController
 from tendon_control.stages.grasp_optimizer import GraspOptimizer
 from tendon_control.stages.ik_solver import IkSolver
 from tendon_control.stages.impedance_controller import ImpedanceController
 from tendon_control.stages.tension_optimizer import TensionOptimizer
-from tendon_control.stages.trajectory_generator import TrajectoryGenerator, robot_vocabulary
+from tendon_control.stages.trajectory_generator import TrajectoryGenerator, channel_limits
+
+_DEFAULTS = {"impedance": ImpedanceSettings, "dynamics": DynamicsSettings}
 
 
 def stage_types(scenario: Scenario) -> list[type[Stage]]:
     """Return the scenario's stages, in order. Raises InputError if the robot cannot serve them."""
-    settings, robot, path = scenario.settings, scenario.robot, scenario.path
-    reference = load_reference(settings.reference, robot_vocabulary(robot), path.parent, str(path))
+    settings, robot, reference = scenario.settings, scenario.robot, _reference(scenario)
     presses = [tip for tip in robot.tips if any(f"{tip}/{f}" in reference.names for f in FORCE)]
     if numb := [tip for tip in presses if tip not in robot.sensors.force]:
         wired = scenario.hardware in BOARD_HARDWARE
@@ -71,4 +75,14 @@ def make_stage(kind: type[Stage], scenario: Scenario, setup: Setup) -> Stage:
     return kind(setup, settings or _DEFAULTS[kind.section]())
 
 
-_DEFAULTS = {"impedance": ImpedanceSettings, "dynamics": DynamicsSettings}
+def planned_curves(scenario: Scenario) -> Curves:
+    """Return what the reference asks of a robot that is at its start pose, before any limit."""
+    player = Player(scenario.robot)
+    player.place(scenario.start)
+    limits = channel_limits(scenario.robot, scenario.settings.generator)
+    return _reference(scenario).plan(player.values(), limits)
+
+
+def _reference(scenario: Scenario) -> Reference:
+    vocabulary, path = robot_vocabulary(scenario.robot), scenario.path
+    return load_reference(scenario.settings.reference, vocabulary, path.parent, str(path))

@@ -10,18 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from tendon_control.compiled import Floats
-from tendon_control.reference.curves import Curves
-from tendon_control.reference.load import load_reference
-from tendon_control.reference.player import Player
 from tendon_control.scenario.load import Scenario
-from tendon_control.scenario.pipeline import make_setup, make_stage
+from tendon_control.scenario.pipeline import make_setup, make_stage, planned_curves
 from tendon_control.stages import channels
 from tendon_control.stages.ik_solver import IkSolver
-from tendon_control.stages.trajectory_generator import (
-    TrajectoryGenerator,
-    channel_limits,
-    robot_vocabulary,
-)
+from tendon_control.stages.trajectory_generator import TrajectoryGenerator
 
 logger = logging.getLogger(__name__)
 
@@ -44,7 +37,7 @@ class Rehearsal(NamedTuple):
 
 def rehearse(scenario: Scenario) -> Rehearsal:
     """Return the motion that the scenario asks for. It knows nothing of contact."""
-    curves = _curves(scenario)
+    curves = planned_curves(scenario)
     last_knot = max((curves[name].end for name in curves.spans), default=0.0)
     duration = scenario.duration or (last_knot + _ENDLESS) / scenario.speed
     period = min(max(scenario.period, duration / _MAX_TICKS), max(_COARSEST, scenario.period))
@@ -75,14 +68,6 @@ def rehearse(scenario: Scenario) -> Rehearsal:
     asked = {name: curves[name].at(times * scenario.speed) for name in curves.spans}
     shape = len(times), len(scenario.robot.tips), -1
     return Rehearsal(times, asked, positions, *(part.reshape(shape) for part in of_tips))
-
-
-def _curves(scenario: Scenario) -> Curves:
-    robot, path, settings = scenario.robot, scenario.path, scenario.settings
-    reference = load_reference(settings.reference, robot_vocabulary(robot), path.parent, str(path))
-    player = Player(robot)
-    player.place(scenario.start)
-    return reference.plan(player.values(), channel_limits(robot, settings.generator))
 
 
 @contextlib.contextmanager

@@ -3,7 +3,6 @@
 import logging
 import math
 from collections.abc import Callable, Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -28,7 +27,7 @@ from tendon_control.reference.headings import (
 from tendon_control.reference.limiter import ACCELERATION, MAX_VELOCITY, VELOCITY
 from tendon_control.reference.limiter import POSITION as HERE
 from tendon_control.reference.live import LiveTargets
-from tendon_control.reference.load import Reference, load_reference
+from tendon_control.reference.load import Reference
 from tendon_control.reference.orientation import turned
 from tendon_control.reference.playback import Playback, play
 from tendon_control.reference.player import Player
@@ -78,11 +77,6 @@ def channel_limits(robot: Robot, settings: GeneratorSettings) -> dict[str, Limit
     return limits
 
 
-def asks_force(robot: Robot, reference: Any, folder: Path, source: str = "scenario") -> bool:
-    """Return whether a scenario's `reference:` value has a force channel."""
-    return load_reference(reference, robot_vocabulary(robot), folder, source).asks_force
-
-
 class TrajectoryGenerator(Stage):
     """Plays a reference, takes up saved edits of it, and takes live targets between ticks.
 
@@ -111,7 +105,6 @@ class TrajectoryGenerator(Stage):
         robot = setup.robot
         watcher = Watcher(reference, reload, robot_vocabulary(robot), setup.folder, setup.source)
         self._reference = self._checked(watcher.load())
-        self.asks_force = self._reference.asks_force
         self._player = Player(robot)
         self._targets = LiveTargets(self._player)
         self._early: dict[Any, Callable[[], None]] = {}  # targets from before the first tick
