@@ -11,7 +11,10 @@ from tendon_control.hardware.sim.bullet import pb
 
 def one_run(seconds):
     """Return the wall time per tick of a whole run, and of its physics steps alone."""
-    with Run(load_scenario("finger_press", {"duration": seconds})) as run, open_stages(run) as stages:
+    with (
+        Run(load_scenario("finger_press", {"duration": seconds})) as run,
+        open_stages(run) as stages,
+    ):
         stamps = []
         run.observers.append(lambda row: stamps.append(time.perf_counter()))
         run_plain(run, stages)
@@ -32,11 +35,15 @@ def main():
     parser.add_argument("--quick", action="store_true")
     seconds = 2 if parser.parse_args().quick else 10
     whole, bare = map(min, zip(*(one_run(seconds) for _ in range(3)), strict=True))
-    print(f"finger_press, plain runner: {1e6 * whole:.0f} us a tick, {1e-3 / whole:.1f} x real time")
+    print(
+        f"finger_press, plain runner: {1e6 * whole:.0f} us a tick, {1e-3 / whole:.1f} x real time"
+    )
     print(f"  its four PyBullet steps alone: {1e6 * bare:.0f} us, ratio {whole / bare:.1f}")
     ours = min(start_time("-m", "tendon_control", "--help") for _ in range(5))
     python = min(start_time("-c", "pass") for _ in range(5))
-    print(f"tendonctl --help: {ours:.3f} s; Python alone: {python:.3f} s, ratio {ours / python:.1f}")
+    print(
+        f"tendonctl --help: {ours:.3f} s; Python alone: {python:.3f} s, ratio {ours / python:.1f}"
+    )
 
 
 if __name__ == "__main__":

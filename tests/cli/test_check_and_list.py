@@ -6,7 +6,9 @@ from tendon_control.files.paths import shipped
 
 def test_list_has_a_described_line_for_everything_shipped(capsys):
     assert main(["list"]) == 0
-    lines = dict(line.split(maxsplit=1) for line in capsys.readouterr().out.splitlines() if line[0] == " ")
+    lines = dict(
+        line.split(maxsplit=1) for line in capsys.readouterr().out.splitlines() if line[0] == " "
+    )
     assert set(lines) == {*shipped("robots"), *shipped("scenarios")}
 
 
@@ -27,6 +29,8 @@ def test_check_says_what_a_robot_can_do(capsys, robot, told):
 
 def test_check_finds_tendons_that_cannot_stay_taut(tmp_path, capsys):
     """With this one sign changed, no set of positive tensions is in balance."""
-    (tmp_path / "wrong.yaml").write_text("extends: finger\ntendons: {t4: {moment_arms: {pip: 0.005}}}")
+    (tmp_path / "wrong.yaml").write_text(
+        "extends: finger\ntendons: {t4: {moment_arms: {pip: 0.005}}}"
+    )
     assert main(["check", str(tmp_path / "wrong.yaml")]) == 1
     assert "taut at only 0 of" in capsys.readouterr().out

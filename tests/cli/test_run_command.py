@@ -23,7 +23,9 @@ def test_a_run_leaves_its_folder_and_prints_its_metrics(tmp_path, capsys):
     assert (summary["status"], summary["faults"], summary["late_ticks"]) == ("passed", [], 0)
     assert summary["settings"]["surface"]["stiffness"] == 8e4
     assert len(rows) == 1501
-    assert {"t", "dip/position", "pip/position_ref", "tip/x_ref", "tip/fz_ref", "t1/tension"} < set(rows[0])
+    assert {"t", "dip/position", "pip/position_ref", "tip/x_ref", "tip/fz_ref", "t1/tension"} < set(
+        rows[0]
+    )
     assert float(rows[-1]["tip/fy"]) == pytest.approx(-6, abs=0.1)
 
 

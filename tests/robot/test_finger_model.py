@@ -14,7 +14,8 @@ extends: finger
 boards: {}
 joints: {pip: {spring: {stiffness: 0.02, rest: 0.1}}}
 tendons:
-  t5: {path: [[base, [0.006, 0.01, 0]], [proximal, [0.007, 0.02, 0.002]], [distal, [0.005, 0.01, 0]]]}
+  t5:
+    path: [[base, [0.006, 0.01, 0]], [proximal, [0.007, 0.02, 0.002]], [distal, [0.005, 0.01, 0]]]
 """
 
 

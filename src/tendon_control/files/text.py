@@ -68,5 +68,5 @@ def write_atomically(path: Path, text: str) -> None:
         if draft.exists():
             draft.unlink()
         raise InputError(
-            f"{path}: cannot be written ({error.strerror}). Free some space or choose another place."
+            f"{path}: cannot be written ({error.strerror}). Free space, or choose another place."
         ) from None

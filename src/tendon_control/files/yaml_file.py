@@ -89,7 +89,7 @@ def parse_value(text: str, source: str) -> Any:
 
 
 class _Builder:
-    """Builds plain values with YAML 1.2's scalars: `1e5` is a number, `010` is ten, keys are text."""
+    """Builds plain values as YAML 1.2 does: `1e5` is a number, `010` is ten. Keys are text."""
 
     def __init__(self, source: str) -> None:
         self.source = source

@@ -70,7 +70,7 @@ def new_motor_loop(robot: Robot, period: float) -> MotorLoop:
 def command_group(
     winding: Winding, loop: MotorLoop, group: int, tensions: Floats, touching: bool
 ) -> tuple[float, float]:
-    """Fill in `planned` and `command` for a group's motors, given the measured tensions (T,) or NaN.
+    """Fill in `planned` and `command` for a group's motors, from measured tensions (T,) or NaN.
 
     Returns:
         The scale of its torque; and the share of that which the internal tension can bear as it

@@ -2,6 +2,7 @@
 
 import copy
 import functools
+import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -122,7 +123,7 @@ def _read(path: Path, overrides: Mapping[str, Any]) -> Document:
     document = load_yaml(path)
     check_version(document, VERSION)
     for key, value in copy.deepcopy(dict(overrides)).items():
-        if key == "reference" and isinstance(value, str) and Path(value).is_file():
+        if key == "reference" and isinstance(value, str) and os.path.isfile(value):
             value = str(Path(value).absolute())  # as typed in the shell, not beside the scenario
         elif key in ("dynamics.load", "dynamics.save") and value and isinstance(value, str):
             value = str(resolve(value, Path()).absolute())
@@ -142,7 +143,7 @@ def _start(settings: ScenarioFile, robot: Robot, document: Document) -> Floats:
         if not lower - 0.2 <= position <= upper + 0.2:
             raise document.error(
                 ("start", name),
-                f"{position:g} is far outside its limits, {lower:.3g} to {upper:.3g}. Give radians.",
+                f"{position:g} is far past its limits, {lower:.3g} to {upper:.3g}. Give radians.",
             )
         start[dof] = position
     return np.array(start)

@@ -1,4 +1,4 @@
-"""The scenario file: a robot, what it should do, the world it does it in, and what must come of it."""
+"""The scenario file: a robot, what it should do, its world, and what must come of it."""
 
 from typing import Any, Literal
 

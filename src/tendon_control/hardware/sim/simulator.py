@@ -135,7 +135,7 @@ def _spoil_sensor(event: EventSettings, fresh: Reading, last: Reading) -> None:
 
 @kernel
 def _feel(sensors: Records, rotation: Floats, forces: Floats, gravity: Floats, out: Floats) -> None:
-    """Fill in what each sensor bears, along its own axes: the tip's force less the tool's weight."""
+    """Fill in what each sensor bears, along its axes: the tip's force less the tool's weight."""
     for tip, sensor in enumerate(sensors):
         borne = add3(forces[tip], gravity, -sensor.tool_mass)
         borne = unrotate3(sensor.axes, unrotate3(rotation[sensor.link], borne))
