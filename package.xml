@@ -42,7 +42,6 @@
   <exec_depend>python3-yaml</exec_depend>
 
   <test_depend>control_msgs</test_depend>
-  <test_depend>force_torque_sensor_broadcaster</test_depend>
   <test_depend>python3-pytest</test_depend>
   <test_depend>ros2run</test_depend>
   <test_depend>tf2_msgs</test_depend>

@@ -7,6 +7,8 @@ from tendon_control.ros.launching_control import controller_manager, spawner
 
 def nodes(options: dict[str, str]) -> list[object]:
     """Return our nodes, controller_manager, and what activates its controllers."""
+    # A scenario's bounds are for our simulator, which has no link to add delay.
+    options["set"] = f"rate=250 expect={{}} {options['set']}"
     plan = ask_plan([*scenario_words(options), "--of=mock"])
     return [
         *scenario_nodes(options, plan),

@@ -1,7 +1,6 @@
 """The hardware as a node: it starts each tick, takes the answer, and offers the services."""
 
 import logging
-import math
 import random
 import time
 from collections.abc import Callable, Sequence
@@ -20,11 +19,9 @@ from tendon_control.stages.faults import Fault
 
 NAME = "hardware"
 SERVICES = ("start", "stop", "emergency_stop", "reset", "home", "zero_sensors")
-START_PATIENCE = 300.0  # [s] for a node to appear, and to compile its kernels
+START_PATIENCE = 600.0  # [s] for a node to appear, and to compile its kernels
 _LOOK = 0.01  # [s] between looks at the other nodes, and between repeats of a tick
 _REMINDER = 5.0  # [s] before saying what is awaited
-_LONGEST_CATCH_UP = 0.05  # [s] that a simulator makes up for at once
-_CATCH_UP_SHARE = 0.2  # periods that it makes up for per tick, in the long run
 
 _log = logging.getLogger(__name__)
 
@@ -47,7 +44,7 @@ class HardwareNode:
         self._probe = SilenceProbe(node, run.stage_types, self._codec, self.run_number)
         # Only a robot that lives in another simulator can wait for that simulator's clock.
         self._clock = SteadyClock(node if run.scenario.hardware == "ros2_control" else None)
-        self._clock_start, self._periods, self._credit = 0.0, 0, math.inf
+        self._clock_start, self._periods = 0.0, 0
         self._tick, self._answered_at = b"", 0.0
         self._cleared = self._ticking = self._lost = False
         self._publish = node.create_publisher(JointState, STATE_TOPIC, SEND).publish
@@ -116,14 +113,15 @@ class HardwareNode:
             self._pause()
 
     def _send_first_tick(self) -> None:
-        began, told = time.monotonic(), False
+        waited, told = 0.0, False  # the time that this process spends compiling does not count
         self._tick = self._codec.encode(self._supervisor.begin(), self.run_number)
         while not self._ticking:
             self._publish(self._tick)
             self._pause()
             if self._run.interrupted and not self._ticking:
                 raise KeyboardInterrupt
-            if (waited := time.monotonic() - began) > _REMINDER and not self._ticking:
+            waited += _LOOK
+            if waited > _REMINDER and not self._ticking:
                 self._probe.listen()
                 if waited > START_PATIENCE:
                     raise RunError(self._silence_message())
@@ -159,18 +157,7 @@ class HardwareNode:
                 if self._run.interrupted:
                     self._next_tick()
             return
-        self._next_tick(self._affordable(skipped) if self._run.hardware.simulated else skipped)
-
-    def _affordable(self, skipped: int) -> int:
-        """Return how many missed periods a simulator makes up for. Its clock slips by the rest.
-
-        Making up takes time too, so on a machine that cannot keep up it would never end.
-        """
-        self._credit = min(self._credit + _CATCH_UP_SHARE, _LONGEST_CATCH_UP / self._period + 1)
-        afforded = min(skipped, int(self._credit))
-        self._credit -= afforded
-        self._supervisor.late_ticks += afforded < skipped
-        return afforded
+        self._next_tick(skipped)
 
     def _next_tick(self, skipped: int = 0) -> None:
         if self._run.is_over() and self._knows_why():

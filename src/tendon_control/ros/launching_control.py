@@ -20,7 +20,8 @@ TOLERANCES = {"goal": 0.01, "trajectory": 0.3}  # [rad] of each joint, at the en
 def controller_manager(options: Options, plan: Plan) -> Any:
     """Return controller_manager, with the controllers of `controllers:=` or the shipped ones."""
     parameters = [options.get("controllers") or _shipped_controllers(plan)]
-    return start(options, "controller_manager", "ros2_control_node", parameters=parameters)
+    program = "controller_manager", "ros2_control_node"
+    return start(options, *program, parameters=parameters, remappings=None)
 
 
 def spawner(options: Options, controller: str) -> Any:
