@@ -3,14 +3,14 @@
 import numpy as np
 import pytest
 from linkages import write_robot
-from running import columns, run_with
+from running import columns, fault_names, run_with
 
 from tendon_control.dynamics.settings import DynamicsSettings
 from tendon_control.errors import InputError
 from tendon_control.hardware.sim.plant import Plant
 from tendon_control.hardware.sim.settings import SimSettings
 from tendon_control.scenario.load import load_scenario
-from tendon_control.scenario.plain import open_stages
+from tendon_control.scenario.plain import open_stages, simulate
 from tendon_control.scenario.run import Run
 from tendon_control.stages.dynamics_controller import DynamicsController
 from tendon_control.stages.faults import Fault
@@ -110,3 +110,17 @@ def test_ctrl_c_brakes_to_rest_before_the_run_ends():
     assert result.status == "interrupted"
     assert speeds[1599] > 0.3
     assert speeds[-1] < 0.02
+
+
+@pytest.mark.parametrize(
+    ("kind", "sensors", "fastest"),
+    [("freeze", ["joints"], 1.5), ("nan", ["joints"], 1.5), ("freeze", ["joints", "motors"], 5)],
+)
+def test_joint_sensors_that_fail_in_mid_move_cause_no_runaway(kind, sensors, fastest):
+    events = [{"at": 1.6, "kind": kind, "sensor": sensor} for sensor in sensors]
+    result, log = simulate("five_bar_adapt", {"duration": 2.2, "sim.events": events})
+    speeds = abs(np.diff(columns(log, "/position"), axis=0)).max(axis=1) / 0.001
+    assert fault_names(result) == ["sensor_lost"]
+    assert result.faults[0]["t"] < 1.65
+    assert speeds[1600:1700].max() < fastest
+    assert speeds[-1] < 0.01 or "motors" in sensors  # with no reading left, it coasts and falls

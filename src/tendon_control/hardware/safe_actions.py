@@ -32,8 +32,11 @@ class SafeActions:
         self.start(Fault.STALE_TICK, 0)
 
     def note_load(self, tick: Floats) -> None:
-        """Keep the weight that the dynamics controller has learnt, and the gain that it ran on."""
-        if channels.HOLDING_ESTIMATE in self._layout:
+        """Keep the weight that the dynamics controller has learnt, and the gain that it ran on.
+
+        What it learns from joint sensors that stand still is left out, as they may have frozen.
+        """
+        if channels.HOLDING_ESTIMATE in self._layout and self._sensing.joints_still_for == 0.0:
             self._learnt[:] = tick[self._layout[channels.HOLDING_ESTIMATE]]
             feedback = tick[self._layout[channels.FEEDBACK].start]
             self._rate = feedback if feedback > 0.0 else self._rate

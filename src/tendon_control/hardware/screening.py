@@ -61,8 +61,8 @@ def new_screen(robot: Robot, good: Reading, coarse: bool = False) -> tuple[Scree
         rows.append((actuator.name, at, 1, fastest, math.inf, -1.0, 0 * per_move))
     if robot.sensors.joints:
         fastest = 20 * robot.limits.velocity[: len(robot.dofs)].max()
-        # A joint that its own motor reports cannot disagree with it, and a tendon can be blocked.
-        watched = winds * stiff * per_move / _ENCODER_SHARE
+        # A joint that trails its position motor has lost steps, which the hardware looks for.
+        watched = (winds | ~stiff) * per_move / _ENCODER_SHARE
         rows.append(
             ("the joints", place.joints[0], len(robot.dofs), fastest, math.inf, -1, watched)
         )

@@ -28,6 +28,7 @@ _GROUPS = (
 _Q, _DQ, _X, _FORCE, _CONTACT = range(5)
 _VELOCITY_TIME = 0.002  # [s] of the filter on velocities that come from positions
 _SNAP_STRETCH = 1e-3  # [m] reeled in beyond what should make it taut
+_MISSING_MOVE = 0.02  # [rad] that any joint sensor would have shown
 _JOINT = np.dtype([("lower", "f8"), ("upper", "f8"), ("fastest", "f8"), ("last", "f8")])
 _TENDON = np.dtype([("lowest", "f8"), ("highest", "f8"), ("slack_for", "f8")])
 
@@ -56,6 +57,11 @@ class Sensing:
         self._joints["lower"] = (limits.lower - beyond)[:dofs]
         self._joints["upper"] = (limits.upper + beyond)[:dofs]
         efforts = any(actuator.effort_driven for actuator in robot.actuators)
+        self._watches_joints = efforts and robot.sensors.joints
+        self.joints_still_for = 0.0  # [s], on an effort-driven robot
+        self._torque_motors = np.flatnonzero(
+            [actuator.effort_driven and actuator.joint >= 0 for actuator in robot.actuators]
+        )
         self._joints["fastest"] = 3 * limits.velocity[:dofs] if efforts else math.inf
         tendons = np.zeros(len(robot.tendons.names) * robot.sensors.tensions, _TENDON)
         if robot.sensors.tensions:
@@ -86,20 +92,30 @@ class Sensing:
         self._joints["lower"] = np.minimum(self._joints["lower"], self.positions - 0.1)
         self._joints["upper"] = np.maximum(self._joints["upper"], self.positions + 0.1)
 
-    def update(self, reading: Reading, dt: float) -> tuple[int, int]:
-        """Take a reading `dt` [s] after the last. Returns a Fault and its subject, or zeros."""
-        robot, frames = self._robot, self.pose.frames
+    def update(self, reading: Reading, dt: float, stopped: bool = False) -> tuple[int, int]:
+        """Take a reading `dt` [s] after the last. Returns a Fault and its subject, or zeros.
+
+        While `stopped`, velocities that have frozen with their positions are not believed: an
+        effort that damped them would drive the robot backwards without end.
+        """
+        robot, frames, velocities = self._robot, self.pose.frames, reading.velocities
         gap = max(self.settings.sensor_gap, 3.5 * dt)
         lost = screen_reading(self._screen, reading.values, dt, gap)
         if robot.sensors.joints:
             self.positions[:] = self.good.joints
+            if self._watches_joints:
+                still_for = self.joints_still_for = self._bridge_joints()
+                if self._claims_motion(velocities, still_for - reading.age, gap):
+                    lost = Fault.SENSOR_LOST, len(self._motors)
+                if stopped and still_for > gap:
+                    velocities = self.good.velocities  # all NaN
         else:
             estimate_joints(
                 robot.tree, robot.tendons.routing, frames, self._winding, robot.gravity,
                 self.good.motors, self._motor_joints, self._tips, self._tip_forces, self.positions,
             )  # fmt: skip
         self._motors[:], self._tensions[:] = self.good.motors, self.good.tensions
-        found = _fill_state(*self._arguments, reading.velocities, dt)
+        found = _fill_state(*self._arguments, velocities, dt)
         if self._loop_watch and self._loop_watch.is_near(frames, self._velocities):
             found = Fault.LOOP_SINGULAR, 0
         if robot.sensors.tensions:
@@ -109,6 +125,23 @@ class Sensing:
             )  # fmt: skip
             found = found if found[0] else of_tendons
         return lost if lost[0] else found
+
+    def _bridge_joints(self) -> float:
+        """While the joint sensors give nothing new, move the joints as their torque motors move.
+
+        Returns for how long [s] they have stood still.
+        """
+        row, motors = len(self._motors), self._torque_motors  # the joints' row follows the motors'
+        sensor = self._screen.sensors[row]
+        if sensor["same_for"] + sensor["bad_for"] > 0.0:
+            moved = self.good.motors - self._screen.changed_at[row]
+            self.positions[self._motor_joints[motors]] += moved[motors]
+        return float(sensor["same_for"])
+
+    def _claims_motion(self, velocities: Floats, still_for: float, gap: float) -> bool:
+        """Return whether joints that have stood still for over `gap` [s] repeat one velocity."""
+        repeats = still_for > gap and np.array_equal(velocities, self._velocities)
+        return repeats and np.abs(velocities).max() * min(still_for, 0.2) > _MISSING_MOVE
 
     def bias_error(self) -> Floats:
         """Return what each force sensor reads, less the tool's weight (tips, 3), in its axes."""

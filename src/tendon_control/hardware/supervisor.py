@@ -108,7 +108,8 @@ class Supervisor:
         self._number += passed
         self.t, self._written, self._skipped = round(self._number * period, 9), False, 0
         reading = self.hardware.read()
-        found, subject = self.sensing.update(reading, passed * period)
+        stopped = self.fault is not None or self._halted
+        found, subject = self.sensing.update(reading, passed * period, stopped)
         if reading.fault:
             self.latch(*reading.fault)
         elif found:
