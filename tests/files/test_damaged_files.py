@@ -8,10 +8,12 @@ import pytest
 from odd_robots import odd_urdf
 
 from tendon_control.cli.main import main
+from tendon_control.errors import InputError
 from tendon_control.files.paths import find, share_folder
 from tendon_control.reference.evaluate import value_of
 from tendon_control.reference.formula import parse_formula
 from tendon_control.robot import description
+from tendon_control.scenario.load import load_scenario
 
 XACRO = '<robot name="r" xmlns:xacro="http://www.ros.org/wiki/xacro">{}</robot>'
 ALIASES = "a0: &a0 [1, 1]\n" + "".join(f"a{n + 1}: &a{n + 1} [*a{n}, *a{n}]\n" for n in range(28))
@@ -177,3 +179,8 @@ def test_random_damage_never_ends_in_a_traceback(sample, tmp_path):
         data[chance.randrange(len(data))] = chance.choice(b"0-.:,[{ \ne*")
         path.write_bytes(data)
         assert main(["reference" if path.suffix == ".xlsx" else "check", str(path)]) in (0, 1, 2)
+
+
+def test_a_required_key_without_a_value_is_named_once():
+    with pytest.raises(InputError, match=r": surface\.point: is missing"):
+        load_scenario("finger_press", {"surface.point": None})

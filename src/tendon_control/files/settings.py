@@ -86,7 +86,8 @@ def check_version(document: Document, newest: int) -> None:
 
 def _explain(details: ErrorDetails, data: Any) -> tuple[tuple[str | int, ...], str]:
     key: list[str | int] = []
-    for step in details["loc"]:  # leave out the steps that name a union's member, not a key
+    steps = details["loc"][:-1] if details["type"] == "missing" else details["loc"]
+    for step in steps:  # leave out the steps that name a union's member, not a key
         in_list = isinstance(data, list) and isinstance(step, int) and step < len(data)
         if in_list or (isinstance(data, dict) and step in data):
             key.append(step)

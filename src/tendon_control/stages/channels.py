@@ -19,7 +19,7 @@ from tendon_control.robot.model import Robot
 class Group:
     """Channels that lie side by side: `OWNER/suffix`, owner by owner. `once` has no owner."""
 
-    per: Literal["once", "dof", "joint", "link", "tip", "tendon", "actuator"]
+    per: Literal["once", "dof", "joint", "tip", "tendon", "actuator"]
     suffixes: tuple[str, ...]
 
     def names(self, robot: Robot) -> list[str]:
@@ -29,7 +29,6 @@ class Group:
         owners = {
             "dof": robot.dofs,
             "joint": robot.joints,
-            "link": robot.links,
             "tip": robot.tips,
             "tendon": robot.tendons.names,
             "actuator": [actuator.name for actuator in robot.actuators],
