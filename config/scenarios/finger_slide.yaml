@@ -24,6 +24,7 @@ surface:  # 1 mm beyond the pad when the move ends; the controllers know nothing
   motion:
     - {at: 1.0, duration: 1.5, by: [0, 0, -0.0375]}
 sim: {force_noise: 0.02}
+expect_on_boards: {force_error_along: 0.2, contact_lost: 0}
 expect:
   force_error: 0.1
   force_error_along: 0.1

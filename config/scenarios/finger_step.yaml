@@ -24,6 +24,7 @@ surface:  # 1 mm beyond the pad when the move ends; the controllers know nothing
   motion:
     - {at: 1.2, duration: 0.005, towards: 0.0005}
 sim: {force_noise: 0.02}
+expect_on_boards: {force_error: 0.2}  # the link's delay slows the recovery
 expect:
   step_peak: 45
   step_recovery: 0.015
