@@ -97,7 +97,8 @@ def _tautness(robot: Robot) -> Iterator[str]:
     if not robot.tendons.names:
         return
     pose, held = Kinematics(robot), []
-    for positions in np.random.default_rng(0).uniform(*_ranges(robot), (POSES, len(robot.dofs))):
+    lower, upper = _ranges(robot)
+    for positions in np.random.default_rng(0).uniform(lower, upper, (POSES, len(robot.dofs))):
         try:
             held.append(Capability(pose.move_to(positions)).can_hold())
         except InputError:  # its loops do not close there

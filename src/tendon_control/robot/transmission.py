@@ -108,7 +108,7 @@ def _with_default_servos(
         for name, tendon in file.tendons.items()
         if tendon.motor and name not in wound
     ]
-    held = crossed_joints(mechanism.tree, routing).any(axis=1)
+    held = np.asarray(crossed_joints(mechanism.tree, routing).any(axis=1))
     for coupling in mechanism.tree.couplings[::-1]:
         held[coupling["leader"]] |= held[coupling["follower"]]
     servos += [

@@ -37,10 +37,9 @@ class Plant:
 
     Attributes:
         t: [s] since `add_props`.
-        values: One for each of `columns`. The four arrays below are views of it.
+        values: One for each of `columns`. The three arrays below are views of it.
         positions: [rad or m] (n,) of every joint.
-        tip_positions: [m] (tips, 3) in the root link's frame.
-        tip_forces: [N] (tips, 3) that each tip applies, likewise; the mean over the last period.
+        tip_forces: [N] (tips, 3) that each applies, in the root frame; the last period's mean.
         tensions: [N] (T,) at the motors.
         frames: The links' poses.
     """
@@ -64,10 +63,10 @@ class Plant:
         self.columns = (*true_columns(robot), *(name for p in props for name in p.columns))
         self.values = np.zeros(len(self.columns))
         sizes = [len(robot.joints), *[3 * len(robot.tips)] * 2, len(robot.tendons.names)]
-        self.positions, at, forces, self.tensions, self._of_props = np.split(
+        self.positions, _, forces, self.tensions, self._of_props = np.split(
             self.values, np.cumsum(sizes)
         )
-        self.tip_positions, self.tip_forces = at.reshape(-1, 3), forces.reshape(-1, 3)
+        self.tip_forces = forces.reshape(-1, 3)
         self._tips = robot.tip_links
         self.drive = new_drive(robot, period, self._substeps, ideal_motors)
         self.velocities, self.motors = self.drive.joints[dr.VELOCITY], self.drive.motors["position"]
@@ -140,7 +139,7 @@ class Plant:
             self._read_joints()
             if props:
                 self._add_contacts(pushes)
-        self.tip_forces.flat = pushes
+        self.tip_forces.flat[:] = pushes
         self._ticks += self._present
         self.t = self._ticks * self._period
         self._finish()

@@ -102,7 +102,7 @@ class Simulator(Hardware):
         self._history.append(fresh.values.copy())
         self._reading.values[:] = self._history[max(-1 - self._delay, -len(self._history))]
         if len(self._history) > self._delay + 1:
-            self._reading.forces.flat = self._history[0][-fresh.forces.size :]
+            self._reading.forces.flat[:] = self._history[0][-fresh.forces.size :]
 
     def _spoil(self, fresh: Reading) -> None:
         """Hold slow sensors between their samples, and play the scenario's events."""

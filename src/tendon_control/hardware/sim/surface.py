@@ -28,14 +28,13 @@ class Surface(Prop):
     def add_to(self, client: int) -> None:
         """Make the body. A capsule stands for a cylinder, as its normals are exact."""
         s, self._client = self._settings, client
-        sizes = {
-            "plane": {"halfExtents": (PLANE_DEPTH * s.size / 2, s.size / 2, s.size / 2)},
-            "cylinder": {"radius": s.radius, "height": s.size},
-            "sphere": {"radius": s.radius},
-        }[s.shape]
-        kind = {"plane": pb.GEOM_BOX, "cylinder": pb.GEOM_CAPSULE, "sphere": pb.GEOM_SPHERE}[
-            s.shape
-        ]
+        half = s.size / 2
+        shapes: dict[str, tuple[int, dict[str, object]]] = {
+            "plane": (pb.GEOM_BOX, {"halfExtents": (PLANE_DEPTH * half, half, half)}),
+            "cylinder": (pb.GEOM_CAPSULE, {"radius": s.radius, "height": s.size}),
+            "sphere": (pb.GEOM_SPHERE, {"radius": s.radius}),
+        }
+        kind, sizes = shapes[s.shape]
         shape = pb.createCollisionShape(kind, **sizes, physicsClientId=client)
         self._id = pb.createMultiBody(
             0, shape, -1, self._center, self._orientation, physicsClientId=client
