@@ -3,7 +3,17 @@
 import os
 
 import pytest
-from ros_runs import TENDONCTL, Command, assert_same_log, is_alive, needs_ros, run, wait_until
+from ros_runs import (
+    TENDONCTL,
+    Background,
+    Command,
+    Peer,
+    assert_same_log,
+    is_alive,
+    needs_ros,
+    run,
+    wait_until,
+)
 
 from tendon_control.scenario.plain import simulate
 
@@ -43,6 +53,24 @@ def test_a_node_started_by_hand_is_awaited_and_serves_run_after_run(tmp_path, pl
             assert node.wait() == 0
     assert_same_log(first.log, plain_log)
     assert_same_log(second.log, plain_log)
+
+
+def test_a_users_own_node_can_stand_in_for_a_stage():
+    """It follows the joint reference in place of the solver, and reverses the channels' order."""
+    from sensor_msgs.msg import JointState
+
+    def answer(message):
+        tick = dict(zip(message.name, message.position, strict=True))
+        for joint in ("mcp_side", "mcp", "pip"):
+            for kind in ("position", "velocity", "acceleration"):
+                tick[f"{joint}/{kind}_cmd"] = tick[f"{joint}/{kind}_ref"]
+        publisher.publish(JointState(name=list(tick)[::-1], position=list(tick.values())[::-1]))
+
+    with Peer() as peer, Background("finger_free", {}, without=["ik_solver"]) as free:
+        publisher = peer.node.create_publisher(JointState, "joint_reference", 10)
+        peer.node.create_subscription(JointState, "task_reference", answer, 10)
+        peer.until(lambda: not free.is_alive())
+    assert free.result.status == "passed"
 
 
 def test_without_rclpy_it_says_how_to_go_on(tmp_path):

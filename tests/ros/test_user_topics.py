@@ -20,6 +20,7 @@ from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 from visualization_msgs.msg import Marker, MarkerArray
 
 from tendon_control.ros.parameters import list_parameters
+from tendon_control.ros.targets import TargetSender
 from tendon_control.ros.ticks import LATCHED
 from tendon_control.scenario.pipeline import _DEFAULTS
 
@@ -138,6 +139,14 @@ def test_targets_from_either_kind_of_publisher_move_the_finger(caplog):
         assert peer.call("zero_sensors").success
         assert peer.call("home").success
         assert not run.hardware.supervisor.faults
+
+
+def test_the_live_pages_targets_reach_the_generator(pressing):
+    peer, run = pressing
+    sender = TargetSender(peer.node, run.hardware.setup.robot)
+    point = [run.now("tip/x_ref"), run.now("tip/y_ref"), 0.001]
+    peer.until(lambda: sender.set_target_force("tip", FORCE / 2) or run.now("tip/fx_ref") == 1.5)
+    peer.until(lambda: sender.set_target_pose("tip", point) or run.now("tip/z_ref") > 0.00099)
 
 
 def test_the_page_of_nodes_lists_exactly_what_there_is():

@@ -1,7 +1,9 @@
 """One process's nodes: their ROS context, their executor, and how they end."""
 
+import contextlib
 import gc
 import os
+import sys
 import time
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -122,7 +124,8 @@ def _new_executor(context: rclpy.Context) -> Executor:
         from rclpy.experimental import EventsExecutor
     except ImportError:
         return SingleThreadedExecutor(context=context)
-    return EventsExecutor(context=context)
+    with contextlib.redirect_stderr(sys.__stderr__):  # it needs a file, which a notebook's is not
+        return EventsExecutor(context=context)
 
 
 def _cause(error: Exception) -> str:
