@@ -90,6 +90,7 @@ def _describe(value: Any, field: FieldInfo) -> ParameterDescriptor:
     descriptor = ParameterDescriptor(
         description=f"{field.description or ''}{f' [{unit}]' if unit else ''}",
         additional_constraints=", ".join(f"{signs[k]} {bound:g}" for k, bound in bounds.items()),
+        read_only=field.annotation in (str, str | None),  # a path is not for the network to set
         dynamic_typing=True,  # `ros2 param set` sends 500 as an integer; the schema judges types
     )
     low, high = bounds.get("ge", bounds.get("gt")), bounds.get("le", bounds.get("lt"))
