@@ -97,7 +97,8 @@ def real_run(folder, seconds, *options):
                 text = ""
         output.seek(0)
         if b"Following the saved reference" not in (said := output.read()) or process.returncode:
-            sys.exit(said.decode())
+            print(f"This run did not reach its end:\n{said.decode()}")
+            return np.array([np.inf]), seconds
     with open(folder / "run" / "log.csv") as file:
         rows = csv.reader(file)
         at = next(rows).index("latency")
@@ -146,7 +147,7 @@ def main():
         show("One process", *real_run(folder, seconds), ring)
         show("--view, no browser", *real_run(folder, seconds, "--view", "--view-port=0"), ring)
         show("--separate", *real_run(folder, seconds, "--separate"), ring)
-        slower = real_run(folder, seconds, "--separate", "--set=rate=500")
+        slower = real_run(folder, max(seconds / 3, 5), "--separate", "--set=rate=500")
         show("--separate at 500 Hz", *slower, ring, 2e-3)
     print(f"The stages alone: {stages * 1e6:.0f} us, {stages / ring:.2f} of the ring's round trip")
     print(f"From the command to the first tick, best of 3: {min(starts):.2f} s")
