@@ -16,6 +16,7 @@ from std_msgs.msg import Float64MultiArray
 
 from tendon_control.errors import InputError
 from tendon_control.files.paths import share_folder
+from tendon_control.kinematics.forward import Kinematics
 from tendon_control.ros.telemetry import stamp_of
 
 JOINTS = [f"joint{number}" for number in range(1, 8)]
@@ -27,13 +28,12 @@ SWAY = PATIENT | {"reference": {"joint1": "0.7 + 0.3*sin(t)", "joint2": 0.4}}
 class Robot:
     """A forward controller with its joints in an order of its own, and an untidy broadcaster."""
 
-    def __init__(self, peer, qos=10):
+    def __init__(self, peer, qos=10, interface="position"):
         self.order = ["gripper", *reversed(JOINTS)]
         self.positions, self.commands = dict(START), []
         self.obeys, self.speaks, self._random = True, True, np.random.default_rng(0)
         controller = peer.session.node("forward_controller")
-        controller.declare_parameters("", [("joints", self.order), ("interface_name", "position")])
-        self.controller = controller
+        controller.declare_parameters("", [("joints", self.order), ("interface_name", interface)])
         controller.create_subscription(
             Float64MultiArray, "~/commands", self._obey, qos_profile_sensor_data
         )
@@ -83,16 +83,25 @@ def test_an_inactive_controller_is_noticed_and_left_no_distant_command():
 
 
 def test_it_names_what_it_waits_for_and_refuses_the_wrong_interface(caplog):
-    from rclpy.parameter import Parameter
-
     with Peer() as peer, driving(SWAY) as run:
         peer.until(lambda: "/forward_controller/commands" in caplog.text)
-        robot = Robot(peer)
-        robot.controller.set_parameters([Parameter("interface_name", value="effort")])
+        robot = Robot(peer, interface="effort")
         peer.until(lambda: not run.is_alive())
     assert isinstance(run.error, InputError)
     assert "takes effort" in str(run.error)
     assert not robot.commands
+
+
+def test_an_effort_controller_first_gets_what_bears_gravity():
+    with Peer() as peer:
+        robot = Robot(peer, interface="effort")
+        robot.obeys = False
+        with driving(PATIENT | {"robot": "torque_arm", "reference": None}) as run:
+            peer.until(lambda: len(robot.commands) > 3)
+            pose = Kinematics(run.hardware.setup.robot).move_to([START[name] for name in JOINTS])
+    first = robot.commands[0]
+    np.testing.assert_allclose([first[name] for name in JOINTS], pose.holding_torque(), atol=0.05)
+    assert first["gripper"] == 0
 
 
 def test_a_force_needs_a_wrench_topic_and_gets_its_sign_from_it():

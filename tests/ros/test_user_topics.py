@@ -149,6 +149,15 @@ def test_the_live_pages_targets_reach_the_generator(pressing):
     peer.until(lambda: sender.set_target_pose("tip", point) or run.now("tip/z_ref") > 0.00099)
 
 
+def test_in_real_time_a_trajectory_too_large_to_read_between_ticks_is_refused(caplog):
+    overrides = {"duration": 1e4, "rate": 100, "safety.stale": 5}
+    with Peer() as peer, Background("arm_circle", overrides, ["display"], realtime=True) as run:
+        peer.until(lambda: run.now("t") > 0)
+        points = [JointTrajectoryPoint(positions=[0.0])] * 3000
+        peer.send("joint_trajectory", JointTrajectory(joint_names=["joint1"], points=points))
+        peer.until(lambda: "would stall the loop" in caplog.text)
+
+
 def test_the_page_of_nodes_lists_exactly_what_there_is():
     listed, settings = set(), PAGE.with_name("settings.md").read_text()
     for node, kind, names in re.findall(

@@ -9,6 +9,7 @@ import numpy as np
 from geometry_msgs.msg import PoseStamped, WrenchStamped
 from numpy.typing import ArrayLike
 from rclpy.node import Node
+from rclpy.serialization import deserialize_message
 from trajectory_msgs.msg import JointTrajectory
 
 from tendon_control.compiled import Floats
@@ -20,6 +21,8 @@ from tendon_control.ros.names import tip_topic
 from tendon_control.ros.ticks import HEAR, SEND
 from tendon_control.stages.channels import JOINT_POSITION
 from tendon_control.stages.trajectory_generator import TrajectoryGenerator
+
+LARGEST_MESSAGE = 100_000  # [bytes] in real time, where reading one takes about 15 ms
 
 _log = logging.getLogger(__name__)
 
@@ -51,18 +54,23 @@ class TargetTopics:
         self._tick = tick
 
     def _hear(self, kind: type, topic: str, use: Callable[[Any], None]) -> None:
-        def on_message(message: Any) -> None:
+        def on_message(data: bytes) -> None:
             try:
+                if len(data) > LARGEST_MESSAGE and self._generator().setup.realtime:
+                    raise InputError(
+                        f"over {LARGEST_MESSAGE // 1000} kB would stall the loop. Send fewer "
+                        "points, or play them as a table."
+                    )
                 if self._tick is None:
                     raise InputError("the run has not started. Send it again.")
-                use(message)
+                use(deserialize_message(data, kind))
                 self._last_refusal = ""
             except InputError as error:
                 if str(error) != self._last_refusal:
                     _log.warning("A message on %s is ignored: %s", topic, error)
                 self._last_refusal = str(error)
 
-        self._node.create_subscription(kind, topic, on_message, HEAR)
+        self._node.create_subscription(kind, topic, on_message, HEAR, raw=True)
 
     def _locate(self, frame: str) -> tuple[Floats, Floats]:
         """Return a link's axes (3, 3) and origin [m] (3,) in the root link's frame."""
