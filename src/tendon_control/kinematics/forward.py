@@ -50,8 +50,8 @@ class Kinematics:
             )
         if not update_frames(robot.tree, self.frames, wanted):
             raise InputError(
-                f"{robot.path}: the loops cannot close at {wanted.round(3).tolist()}. Choose a pose "
-                "with no singular one on the way to it."
+                f"{robot.path}: the loops cannot close at {wanted.round(3).tolist()}. Choose a "
+                "pose with no singular one on the way to it."
             )
         return self
 

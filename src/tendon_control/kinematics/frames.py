@@ -101,7 +101,7 @@ def point_in_root(frames: Frames, link: int, point_in_link: Vector3) -> Triple:
 
 @kernel
 def joint_motion(tree: Tree, frames: Frames, link: int, point: Vector3) -> tuple[Triple, Triple]:
-    """Return the linear velocity of `point` and the angular one, per unit rate of a link's joint."""
+    """Return the linear velocity of `point` and the angular one, per rate of a link's joint."""
     axis = rotate3(frames.rotation[link], tree.links[link].axis)
     if tree.links[link].kind == PRISMATIC:
         return axis, (0.0, 0.0, 0.0)
@@ -110,7 +110,7 @@ def joint_motion(tree: Tree, frames: Frames, link: int, point: Vector3) -> tuple
 
 @kernel
 def link_jacobian(tree: Tree, frames: Frames, link: int, jacobian: Floats) -> None:
-    """Fill in the Jacobian of a link's origin by Q: (3, d) linear, or (6, d) linear then angular."""
+    """Fill in the Jacobian of a link's origin by Q: (3, d) linear, or (6, d) linear, angular."""
     jacobian[:] = 0.0
     point = scale3(frames.position[link], 1.0)
     while link > 0:
@@ -155,7 +155,7 @@ def add_tip_torque(tree: Tree, frames: Frames, link: int, force: Floats, torque:
 
 @kernel
 def holding_torque(tree: Tree, frames: Frames, gravity: Floats, torque: Floats) -> None:
-    """Fill in the torque (d,) that holds this pose against gravity [m/s^2] and the joint springs."""
+    """Fill in the torque (d,) that holds this pose against gravity [m/s^2] and joint springs."""
     torque[:] = 0.0
     carried = np.zeros((len(tree.links), 4))  # each subtree's first moment of mass, and its mass
     for i in range(len(tree.links) - 1, 0, -1):

@@ -61,7 +61,7 @@ class Tree(NamedTuple):
 
 
 class Routing(NamedTuple):
-    """Where the tendons run, for kernels. Travel is the length by which the joints shorten a run."""
+    """Where the tendons run, for kernels. Travel is how much the joints shorten a run."""
 
     arms: Floats  # [m] (n, T) the constant moment arms
     points: Records  # PATH_POINT, tendon by tendon
