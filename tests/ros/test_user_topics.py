@@ -153,7 +153,7 @@ def test_in_real_time_a_trajectory_too_large_to_read_between_ticks_is_refused(ca
     overrides = {"duration": 1e4, "rate": 100, "safety.stale": 5}
     with Peer() as peer, Background("arm_circle", overrides, ["display"], realtime=True) as run:
         peer.until(lambda: run.now("t") > 0)
-        points = [JointTrajectoryPoint(positions=[0.0])] * 3000
+        points = [JointTrajectoryPoint(positions=[0.0])] * 5000
         peer.send("joint_trajectory", JointTrajectory(joint_names=["joint1"], points=points))
         peer.until(lambda: "would stall the loop" in caplog.text)
 
