@@ -80,6 +80,7 @@ def real_run(folder, seconds, *options):
     scenario, text = folder / "press.yaml", find("scenarios", SCENARIO).read_text()
     scenario.write_text(text)
     words = [scenario, "--realtime", "--out", folder / "run", "--set=expect={}", *options]
+    words.append("--set=safety.stale=0.5")  # a stall of the machine is measured, and ends nothing
     with Session() as session, tempfile.TemporaryFile() as output:
         process = subprocess.Popen(
             [*TENDONCTL, "run", *words, f"--set=duration={seconds}"], stdout=output, stderr=output
@@ -147,8 +148,10 @@ def main():
         show("One process", *real_run(folder, seconds), ring)
         show("--view, no browser", *real_run(folder, seconds, "--view", "--view-port=0"), ring)
         show("--separate", *real_run(folder, seconds, "--separate"), ring)
-        slower = real_run(folder, max(seconds / 3, 5), "--separate", "--set=rate=500")
-        show("--separate at 500 Hz", *slower, ring, 2e-3)
+        for name, options in (("One process", []), ("--separate", ["--separate"])):
+            for rate in (500, 250):
+                slower = real_run(folder, max(seconds / 6, 5), f"--set=rate={rate}", *options)
+                show(f"{name} at {rate} Hz", *slower, ring, 1 / rate)
     print(f"The stages alone: {stages * 1e6:.0f} us, {stages / ring:.2f} of the ring's round trip")
     print(f"From the command to the first tick, best of 3: {min(starts):.2f} s")
 

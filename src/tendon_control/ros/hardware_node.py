@@ -1,6 +1,7 @@
 """The hardware as a node: it starts each tick, takes the answer, and offers the services."""
 
 import logging
+import math
 import random
 import time
 from collections.abc import Callable, Sequence
@@ -45,8 +46,8 @@ class HardwareNode:
         # Only a robot that lives in another simulator can wait for that simulator's clock.
         self._clock = SteadyClock(node if run.scenario.hardware == "ros2_control" else None)
         self._clock_start, self._periods = 0.0, 0
-        self._tick, self._answered_at = b"", 0.0
-        self._cleared = self._ticking = self._lost = False
+        self._tick, self._answered_at, self._out_since = b"", 0.0, -math.inf
+        self._cleared = self._ticking = self._lost = self._put_off = False
         self._publish = node.create_publisher(JointState, STATE_TOPIC, SEND).publish
         hear_ticks(node, run.stage_types[-1].topic, session.guard(self._on_answer))
         for name in SERVICES:
@@ -143,12 +144,20 @@ class HardwareNode:
             self._restart_clock()
             self._session.every(self.node, self._period, self._on_timer)
             self._begin()
+        elif tick[0] == self._supervisor.t:
+            self._out_since = -math.inf
+            if self._put_off:
+                self._on_timer()
 
     def _restart_clock(self) -> None:
         self._clock_start, self._periods = self._clock.now(), 0
         self._answered_at = time.monotonic()
 
     def _on_timer(self) -> None:
+        # A tick that began late gets its chance, or the next one's work would make it later still.
+        self._put_off = time.perf_counter() - self._out_since < self._period / 2
+        if self._put_off:
+            return
         periods = int((self._clock.now() - self._clock_start) / self._period)
         skipped, self._periods = periods - self._periods - 1, periods
         if skipped < 0:
@@ -168,6 +177,7 @@ class HardwareNode:
 
     def _begin(self) -> None:
         self._tick = self._codec.encode(self._supervisor.begin(), self.run_number)
+        self._out_since = time.perf_counter()
         self._publish(self._tick)
 
     def _knows_why(self) -> bool:

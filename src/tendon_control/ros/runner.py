@@ -1,6 +1,7 @@
 """The ROS runner: a scenario's node graph, in this process or spread over several."""
 
 import contextlib
+import time
 from collections.abc import Collection, Sequence
 
 from tendon_control.errors import InputError, shorten, suggest
@@ -16,6 +17,8 @@ from tendon_control.ros.targets import TargetSender
 from tendon_control.ros.telemetry import Telemetry
 from tendon_control.scenario.load import Scenario
 from tendon_control.scenario.run import Run
+
+_DISPLAY_START = 5.0  # [s] that a real-time run waits, as a starting process makes ticks late
 
 
 def make_run(session: Session, scenario: Scenario, realtime: bool, port: str | None) -> Run:
@@ -56,6 +59,9 @@ class Graph:
         self.hardware.checks.append(self._check_processes)
         with contextlib.ExitStack() as stack:
             stack.callback(self._processes.close)
+            shown = display.NAME not in without
+            if shown_apart := shown and (separate or run.setup.realtime):  # drawing is slow
+                self._processes.start(display.NAME, spare=True)
             for kind in (kind for kind in run.stage_types if kind.name not in without):
                 if separate:
                     self._processes.start(kind.name)
@@ -65,14 +71,19 @@ class Graph:
                     )
                     stage.on_death = self.hardware.lose
                     stack.callback(stage.close)
-            if display.NAME not in without:
-                if separate or run.setup.realtime:  # drawing takes several ticks
-                    self._processes.start(display.NAME, spare=True)
-                else:
-                    display.DisplayNode(session, run.scenario, number)
+            if shown and not shown_apart:
+                display.DisplayNode(session, run.scenario, number)
             run.observers += [Telemetry(node, run, number).observe, Diagnostics(node, run).observe]
             if run.scenario.settings.ros2_control.serve:
                 run.observers.append(StatePublisher(node, run).observe)
+            markers, deadline = (
+                node.resolve_topic_name("markers"),
+                time.monotonic() + _DISPLAY_START,
+            )
+            while shown and run.setup.realtime and time.monotonic() < deadline:
+                if node.count_publishers(markers):
+                    break
+                session.pause(0.02)
             self.close = stack.pop_all().close
 
     def targets(self) -> TargetSender:
