@@ -22,7 +22,8 @@ demo: .venv/has-run
 		echo "There is no rclpy for this platform, so the demo runs without ROS."; plain=--no-ros; }; \
 	set -x; ROS_DOMAIN_ID=87 $(BIN)/tendonctl run finger_press $$plain
 
-test: lint debian-packages
+test:
+	@$(MAKE) --no-print-directory -j2 lint debian-packages
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
 
 lint: .venv/has-test
@@ -46,7 +47,7 @@ bench: .venv/has-bench debian-packages
 
 .venv/has-test: setup.py | .venv/pyvenv.cfg
 	@echo "Installing tendon_control and its test tools into .venv. This takes a few minutes."
-	$(BIN)/python -m pip install --quiet --editable ".[$(EXTRAS)test]" $(PINS)
+	$(BIN)/python -m pip install --quiet --no-compile --editable ".[$(EXTRAS)test]" $(PINS)
 	@touch $@ .venv/has-run
 
 .venv/has-bench: .venv/has-test

@@ -60,6 +60,18 @@ def bind(function: Callable[..., Any], *arguments: Any) -> Callable[[], Any]:
     return partial(function, *arguments)
 
 
+def pin_types(function: Function) -> Function:
+    """Like `bind`, for a kernel whose arguments change but keep the types of the first call."""
+    entry: Any = None
+
+    def call(*arguments: Any) -> Any:
+        nonlocal entry
+        entry = entry or cast(Any, bind(function, *arguments)).func
+        return entry(*arguments)
+
+    return cast(Function, call)
+
+
 @cache
 def cache_folder() -> Path:
     """Return the folder for what is compiled on this machine."""

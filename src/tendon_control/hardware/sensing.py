@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from tendon_control.algebra import add3, norm3, rotate3, store3
-from tendon_control.compiled import Floats, Ints, kernel
+from tendon_control.compiled import Floats, Ints, kernel, pin_types
 from tendon_control.errors import RunError
 from tendon_control.forces.tensions import Winding, new_winding, wind
 from tendon_control.hardware.estimate import estimate_joints
@@ -67,6 +67,8 @@ class Sensing:
         if robot.sensors.tensions:
             tendons["lowest"], tendons["highest"] = robot.tendons.lowest, robot.tendons.highest
         self._tendons, self._at = tendons, layout.starts(_GROUPS)
+        self._screen_reading, self._fill_state = pin_types(screen_reading), pin_types(_fill_state)
+        self._check_tendons = pin_types(_check_tendons)
         self._arguments = (
             *(state, self._at, self.good.forces, self._joints, self.forces, robot.tree),
             *(self.pose.frames, robot.gravity),
@@ -100,7 +102,7 @@ class Sensing:
         """
         robot, frames, velocities = self._robot, self.pose.frames, reading.velocities
         gap = max(self.settings.sensor_gap, 3.5 * dt)
-        lost = screen_reading(self._screen, reading.values, dt, gap)
+        lost = self._screen_reading(self._screen, reading.values, dt, gap)
         if robot.sensors.joints:
             self.positions[:] = self.good.joints
             if self._watches_joints:
@@ -115,11 +117,11 @@ class Sensing:
                 self.good.motors, self._motor_joints, self._tips, self._tip_forces, self.positions,
             )  # fmt: skip
         self._motors[:], self._tensions[:] = self.good.motors, self.good.tensions
-        found = _fill_state(*self._arguments, velocities, dt)
+        found = self._fill_state(*self._arguments, velocities, dt)
         if self._loop_watch and self._loop_watch.is_near(frames, self._velocities):
             found = Fault.LOOP_SINGULAR, 0
         if robot.sensors.tensions:
-            of_tendons = _check_tendons(
+            of_tendons = self._check_tendons(
                 robot.tree, robot.tendons.routing, frames, self._winding, self._tendons,
                 self.good.tensions, self.good.motors, dt, self.settings.slack_time,
             )  # fmt: skip

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from tendon_control.algebra import cholesky, cholesky_solve, dot3, norm3, rotate3, scale3, store3
-from tendon_control.compiled import Floats, Ints, kernel
+from tendon_control.compiled import Floats, Ints, kernel, pin_types
 from tendon_control.compliance.adaptive import grip
 from tendon_control.compliance.contact import comply, settle, unwind
 from tendon_control.compliance.latency import fit_latency, new_motors, watch_motors
@@ -67,6 +67,7 @@ class ImpedanceController(Stage):
             tip["threshold"] = sensor.contact_threshold if sensor else math.inf
             tip["motor_lag"] = lags[motors].max(initial=0.0)
             tip["sample_time"] = 1 / sensor.rate if sensor and sensor.rate else 0.0
+        self._control = pin_types(_control)
         self._arguments = (
             *(setup.layout.starts(_READS + _WRITES), self._last_t, self._gains, self._tips),
             *(self._history, self._watched, self._motors),
@@ -99,7 +100,7 @@ class ImpedanceController(Stage):
 
     def update(self, tick: Floats) -> None:
         """Fill in the offsets, and ask for a stop if a tip finds nothing to press on."""
-        _control(tick, *self._arguments)
+        self._control(tick, *self._arguments)
 
 
 @kernel

@@ -5,7 +5,7 @@ import logging
 import numpy as np
 
 from tendon_control.algebra import norm3
-from tendon_control.compiled import Floats, Ints, kernel
+from tendon_control.compiled import Floats, Ints, kernel, pin_types
 from tendon_control.files.settings import Settings, setting
 from tendon_control.forces import motor_commands as mc
 from tendon_control.forces.motor_commands import MotorLoop, command_group, new_motor_loop
@@ -66,6 +66,7 @@ class TensionOptimizer(Stage):
         moved, groups = dofs_of_links(robot)[robot.tip_links], self._winding.groups
         pulled = [[moves[row[2 : 2 + row[0]]].any() for row in groups] for moves in moved]
         tips = np.column_stack([robot.tip_links, pulled]).astype(np.int64)
+        self._optimize = pin_types(_optimize)
         self._arguments = (
             *(setup.layout.starts(_READS + _WRITES), tips, robot.gravity, robot.tree),
             *(robot.tendons.routing, new_frames(robot), self._winding, self._loop),
@@ -88,7 +89,7 @@ class TensionOptimizer(Stage):
 
     def update(self, tick: Floats) -> None:
         """Fill in tensions and motor commands."""
-        scale = _optimize(tick, *self._arguments)
+        scale = self._optimize(tick, *self._arguments)
         if scale < 0.99 and not self._told:
             self._told = True
             logger.warning(

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tendon_control.algebra import clip
-from tendon_control.compiled import Floats, Ints, kernel
+from tendon_control.compiled import Floats, Ints, kernel, pin_types
 from tendon_control.errors import InputError
 from tendon_control.files.settings import Settings, setting
 from tendon_control.kinematics.forward import update_frames
@@ -114,6 +114,7 @@ class TrajectoryGenerator(Stage):
         moved_by = self._player.moved_by
         self._tips = np.column_stack([robot.tip_links, moved_by]).astype(np.int64)
         self._frames, self._jacobian = new_frames(robot), np.empty((3, len(robot.dofs)))
+        self._generate = pin_types(_generate)
         self.retune(settings)
         in_background = setup.realtime and watcher.has_files
         self._watcher = BackgroundWatcher(watcher) if in_background else watcher
@@ -163,7 +164,9 @@ class TrajectoryGenerator(Stage):
         player, tree = self._player, self.setup.robot.tree
         if self._on_detour and not player.clock[pb.WAITING]:
             self._follow(self._reference)
-        if _generate(tick, self._at, player.state, self._tips, tree, self._frames, self._jacobian):
+        if self._generate(
+            tick, self._at, player.state, self._tips, tree, self._frames, self._jacobian
+        ):
             player.tell_notices()
 
     def close(self) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tendon_control.compiled import Floats, Ints, kernel
+from tendon_control.compiled import Floats, Ints, kernel, pin_types
 from tendon_control.errors import RunError
 from tendon_control.forces.tensions import TensionSolver
 from tendon_control.hardware.interface import true_columns
@@ -82,6 +82,7 @@ class Plant:
             for tip, tip_link in enumerate(self._tips)
             for link in rigid_group(robot, tip_link)
         }
+        self._drive_step, self._after_period = pin_types(drive_step), pin_types(_after_period)
         self._start_motors()
         self.place(start)
 
@@ -122,7 +123,7 @@ class Plant:
         self._linkage.refresh(self.positions)
         pushes = [0.0] * self.tip_forces.size
         for substep in range(self._substeps):
-            drive_step(
+            self._drive_step(
                 robot.tree, robot.tendons.routing, self.frames, drive, substep, step,
                 self._sim.tendon_friction,
             )  # fmt: skip
@@ -194,15 +195,17 @@ class Plant:
         """A contact point gives the normal and two friction forces on the robot, each by axis."""
         for point in pb.getContactPoints(self.body.id, physicsClientId=self.client):
             if point[9] and (tip := self._felt_by.get(point[3])) is not None:
+                normal, _, pressure, drag, first, cross_drag, second = point[7:14]
                 for axis in range(3):
-                    on_robot = point[9] * point[7][axis] + point[10] * point[11][axis]
-                    on_robot += point[12] * point[13][axis]
-                    pushes[3 * tip + axis] -= on_robot / self._substeps
+                    on_robot = pressure * normal[axis] + drag * first[axis]
+                    pushes[3 * tip + axis] -= (
+                        on_robot + cross_drag * second[axis]
+                    ) / self._substeps
 
     def _finish(self) -> None:
         robot = self.robot
         arguments = robot.tree, self.frames, self.drive, robot.gravity, self._servos, self._tips
-        if not _after_period(*arguments, self.values):
+        if not self._after_period(*arguments, self.values):
             raise RunError(
                 f"{robot.path}: the simulation blew up at {self.t:.3f} s. Check the inertias and "
                 "the gains, or lower sim.step."
