@@ -126,7 +126,7 @@ def test_a_force_needs_a_wrench_topic_and_gets_its_sign_from_it():
 
 
 def test_a_clock_that_starts_at_zero_runs_slow_pauses_and_jumps_back():
-    overrides = SWAY | {"safety.stale": 0.3, "safety.silence": 1, "ros2_control.timeout": 0.5}
+    overrides = SWAY | {"safety.stale": 0.3, "safety.silence": 1.2, "ros2_control.timeout": 0.5}
     with Peer() as peer, driving(overrides, ["-p", "use_sim_time:=true"]) as run:
         robot, clock = Robot(peer), peer.node.create_publisher(Clock, "/clock", 10)
 
@@ -138,13 +138,14 @@ def test_a_clock_that_starts_at_zero_runs_slow_pauses_and_jumps_back():
         peer.until(lambda: run.rows and clock.get_subscription_count() >= 3)
         play(0.0, 0.5)
         robot.speaks = False
-        peer.session.pause(0.3)
+        peer.session.pause(0.5)
         paused_at, began = run.now("t"), time.monotonic()
         peer.until(lambda: time.monotonic() > began + 1.5)
-        assert run.now("t") == paused_at == pytest.approx(0.5, abs=0.1)
+        assert run.now("t") == paused_at
+        assert 0.1 < paused_at <= 0.51
         robot.speaks = True
         play(0.0, 0.3)
-        assert run.now("t") == pytest.approx(0.8, abs=0.15)
+        assert paused_at < run.now("t") <= paused_at + 0.31
         assert not run.hardware.supervisor.faults
         speeds = np.diff(run["joint1/applied"]) / np.diff(run["t"])
         assert np.abs(speeds).max() < 1.0

@@ -30,29 +30,30 @@ def plain_log(tmp_path_factory):
 def test_two_robots_at_once_each_give_the_plain_runners_log(tmp_path, plain_log):
     with (
         run(tmp_path / "left", "finger_press", "--namespace", "left", "--separate") as left,
-        run(tmp_path / "right", "finger_step", "--namespace", "right") as right,
+        run(tmp_path / "right", "finger_free", "--namespace", "right") as right,
     ):
         wait_until(lambda: len(left.descendants()) >= 6)
         started = left.descendants()
         assert (left.wait(), right.wait()) == (0, 0)
     assert not any(map(is_alive, started))
     assert_same_log(left.log, plain_log)
-    alone = simulate("finger_step")[1]
+    alone = simulate("finger_free")[1]
     assert_same_log(right.log, {name: alone[name] for name in right.log})
 
 
-def test_a_node_started_by_hand_is_awaited_and_serves_run_after_run(tmp_path, plain_log):
-    words = ["finger_press", "--without", "ik_solver"]
-    with run(tmp_path / "first", *words) as first:
-        wait_until(lambda: "Waiting for ik_solver to publish /joint_reference" in first.output)
-        with Command(tmp_path / "node", [*TENDONCTL, "node", "ik_solver", "finger_press"]) as node:
-            assert first.wait() == 0
-            with run(tmp_path / "second", *words) as second:
-                assert second.wait() == 0
-            node.interrupt()
-            assert node.wait() == 0
-    assert_same_log(first.log, plain_log)
-    assert_same_log(second.log, plain_log)
+def test_a_node_started_by_hand_is_awaited_and_serves_run_after_run(
+    tmp_path, plain_log, caplog, monkeypatch
+):
+    monkeypatch.setattr("tendon_control.ros.hardware_node._REMINDER", 0.1)
+    with Command(tmp_path, [*TENDONCTL, "node", "ik_solver", "finger_press"]) as node:
+        for _ in range(2):
+            with Background("finger_press", {"duration": 0.7}, without=["ik_solver"]) as pressing:
+                pressing.wait()
+            expected = {name: column[:701] for name, column in plain_log.items()}
+            assert_same_log({name: pressing[name] for name in expected}, expected)
+        node.interrupt()
+        assert node.wait() == 0
+    assert "Waiting for ik_solver to" in caplog.text
 
 
 def test_a_users_own_node_can_stand_in_for_a_stage():

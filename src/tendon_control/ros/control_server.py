@@ -67,6 +67,7 @@ class CommandFollower:
         self._generator, self._timeout = generator, timeout
         self._dofs = generator().setup.robot.dofs
         self._targets: dict[str, float] = {}
+        self._epoch = 0.0
         self._silent_ticks: int | None = None  # None: there is no stream that could cease
         subscription = node.create_subscription(JointState, COMMANDS_TOPIC, self._hear, HEAR_NEWEST)
         self._topic = subscription.topic_name
@@ -84,12 +85,14 @@ class CommandFollower:
         if self._silent_ticks is None:
             return
         self._silent_ticks += 1
-        if self._silent_ticks * generator.setup.period > self._timeout:
-            if not tick[generator.setup.layout[channels.MODE]][2]:  # asked until it is granted
-                generator.request_stop(tick, Fault.NODE_LOST)
-            else:
-                _log.error("controller_manager is silent on %s.", self._topic)
-                self._silent_ticks = None
+        _, epoch, fault = tick[generator.setup.layout[channels.MODE]]
+        if self._silent_ticks * generator.setup.period <= self._timeout:
+            self._epoch = epoch
+        elif not fault and epoch == self._epoch:  # asked until it is granted: ticks can be lost
+            generator.request_stop(tick, Fault.NODE_LOST)
+        else:
+            _log.error("controller_manager is silent on %s.", self._topic)
+            self._silent_ticks = None
 
     def _hear(self, message: JointState) -> None:
         given = finite_by_name(message.name, message.position)
