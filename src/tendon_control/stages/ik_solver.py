@@ -86,8 +86,7 @@ class IkSolver(Stage):
         self._motion["top_acceleration"] = robot.limits.acceleration[: len(robot.dofs)]
         self._numbers = np.zeros(_SHORT_FOR + len(robot.tips))
         self._told = np.zeros(len(robot.tips), dtype=bool)
-        groups = self.reads + self.writes
-        at = np.array([layout[group].start if group in layout else -1 for group in groups])
+        at = layout.starts(self.reads + self.writes)
         self._tick = layout.blank()
         self._solve = bind(
             *(_solve, self._tick, at, self._numbers, self._motion, robot.tree, self._problem),

@@ -110,7 +110,7 @@ class TrajectoryGenerator(Stage):
         self._early: dict[Any, Callable[[], None]] = {}  # targets from before the first tick
         self._start: dict[str, float] = {}
         self._on_detour = False
-        self._at = np.array([setup.layout[group].start for group in self.reads + self.writes])
+        self._at = setup.layout.starts(self.reads + self.writes)
         moved_by = self._player.moved_by
         self._tips = np.column_stack([robot.tip_links, moved_by]).astype(np.int64)
         self._frames, self._jacobian = new_frames(robot), np.empty((3, len(robot.dofs)))
