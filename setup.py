@@ -65,6 +65,9 @@ setup(
             "example-robot-data",
             "hypothesis",
             "import-linter",
+            "mkdocs>=1.6,<2",
+            "mkdocs-material",
+            "mkdocstrings[python]",
             "mypy",
             "odfpy",
             "openpyxl",
@@ -76,6 +79,27 @@ setup(
             "ruff",
         ],
     },
-    entry_points={"console_scripts": [f"tendonctl = {PACKAGE}.cli.main:main"]},
+    entry_points={
+        "console_scripts": ["tendonctl = tendon_control.cli.main:main"],
+        "tendon_control.backends": [
+            "sim = tendon_control.backends.pybullet.backend:SIM",
+            "virtual = tendon_control.backends.stepper.backend:VIRTUAL",
+            "serial = tendon_control.backends.stepper.backend:SERIAL",
+            "ros2_control = tendon_control.backends.ros2_control.backend:ROS2_CONTROL",
+        ],
+        "tendon_control.force_laws": [
+            "adaptive = tendon_control.control.impedance.adaptive:AdaptiveAdmittance",
+            "seraji = tendon_control.control.impedance.paper_laws:SerajiAdmittance",
+            "fixed = tendon_control.control.impedance.paper_laws:FixedAdmittance",
+        ],
+        "tendon_control.stages": [
+            "trajectory_generator = tendon_control.control.trajectory.stage:TrajectoryGenerator",
+            "grasp_optimizer = tendon_control.control.grasp.stage:GraspOptimizer",
+            "impedance_controller = tendon_control.control.impedance.stage:ImpedanceController",
+            "ik_solver = tendon_control.control.ik.stage:IkSolver",
+            "dynamics_controller = tendon_control.control.torque.stage:DynamicsController",
+            "tension_optimizer = tendon_control.control.tendons.stage:TensionOptimizer",
+        ],
+    },
     zip_safe=False,
 )

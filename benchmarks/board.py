@@ -10,11 +10,11 @@ import time
 import numpy as np
 
 from tendon_control import Run, load_robot, load_scenario, open_stages, run_plain
-from tendon_control.hardware.stepper.bench import Bench
-from tendon_control.hardware.stepper.driver import StepperDriver
-from tendon_control.hardware.stepper.moves import move, resting_motors
-from tendon_control.hardware.stepper.settings import StepperSettings
-from tendon_control.hardware.stepper.wiring import as_wired
+from tendon_control.backends.stepper.bench import Bench
+from tendon_control.backends.stepper.driver import StepperDriver
+from tendon_control.backends.stepper.moves import move, resting_motors
+from tendon_control.backends.stepper.settings import StepperSettings
+from tendon_control.backends.stepper.wiring import as_wired
 
 KLIPPER, GRBL = 99_000, 30_000  # [steps/s] as published for a 16 MHz AVR: in all, and on an axis
 SCENARIOS = [

@@ -14,8 +14,8 @@ from pathlib import Path
 import numpy as np
 import pinocchio as pin
 
-from tendon_control.dynamics.adaptation import INERTIAL_SHARE
-from tendon_control.dynamics.law import AdaptiveLaw
+from tendon_control.control.torque.adaptation import INERTIAL_SHARE
+from tendon_control.control.torque.law import AdaptiveLaw
 from tendon_control.scenario.load import load_scenario
 from tendon_control.scenario.plain import open_stages, run_plain
 from tendon_control.scenario.run import Run

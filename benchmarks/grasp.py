@@ -14,11 +14,11 @@ from pathlib import Path
 import daqp
 import numpy as np
 
-from tendon_control.compiled import bind
-from tendon_control.forces.grasp import solve_plan
-from tendon_control.forces.tensions import TensionSolver, distribute
+from tendon_control.control.grasp.distribution import solve_plan
+from tendon_control.core.compiled import bind
+from tendon_control.dynamics.tensions import TensionSolver, distribute
 from tendon_control.kinematics.forward import Kinematics
-from tendon_control.robot.load import load_robot
+from tendon_control.model.load import load_robot
 from tendon_control.scenario.load import load_scenario
 from tendon_control.scenario.plain import open_stages, run_plain
 from tendon_control.scenario.run import Run

@@ -24,7 +24,7 @@ import roboticstoolbox as rtb
 
 from tendon_control.kinematics.inverse import InverseKinematics, usable_cores
 from tendon_control.kinematics.tracker import IkTracker
-from tendon_control.robot.load import load_robot
+from tendon_control.model.load import load_robot
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from example_robots import ARMS

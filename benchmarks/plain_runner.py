@@ -6,7 +6,7 @@ import sys
 import time
 
 from tendon_control import Run, load_scenario, open_stages, run_plain
-from tendon_control.hardware.sim.bullet import pb
+from tendon_control.core.bullet import pb
 
 
 def one_run(seconds):

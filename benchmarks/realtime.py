@@ -19,7 +19,7 @@ os.environ["ROS_DOMAIN_ID"] = "88"
 import numpy as np
 from sensor_msgs.msg import JointState
 
-from tendon_control.files.paths import find
+from tendon_control.core.files.paths import find
 from tendon_control.ros.session import Session
 from tendon_control.ros.ticks import HEAR, SEND
 from tendon_control.scenario.load import load_scenario

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
-from tendon_control.files.paths import find
+from tendon_control.core.files.paths import find
 
 SIZES = (10_000, 100_000) if "--quick" in sys.argv else (100_000, 1_000_000)
 NAMES = ("t", "x", "y", "z", "joint6", "joint7")

@@ -8,8 +8,8 @@ from typing import Any
 
 from pydantic.fields import FieldInfo
 
-from tendon_control.files.settings import Settings
-from tendon_control.robot.schema import RobotFile
+from tendon_control.core.files.settings import Settings
+from tendon_control.model.schema import RobotFile
 from tendon_control.scenario.metrics import METRICS
 from tendon_control.scenario.schema import ScenarioFile
 

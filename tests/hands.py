@@ -5,12 +5,13 @@ from pathlib import Path
 import numpy as np
 import yaml
 
-from tendon_control.files.yaml_file import load_yaml
+from tendon_control.control.grasp.settings import GraspSettings
+from tendon_control.control.grasp.stage import GraspOptimizer
+from tendon_control.control.stage import Setup
+from tendon_control.core import channels
+from tendon_control.core.files.yaml_file import load_yaml
 from tendon_control.kinematics.forward import Kinematics
-from tendon_control.robot.load import load_robot
-from tendon_control.stages import channels
-from tendon_control.stages.base import Setup
-from tendon_control.stages.grasp_optimizer import GraspOptimizer, GraspSettings
+from tendon_control.model.load import load_robot
 
 ROOT = Path(__file__).parents[1]
 SPRINGS = {"mcp_side": (0.5, 0.0), "mcp": (0.15, 0.3), "pip": (0.1, -0.2)}

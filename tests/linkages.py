@@ -5,7 +5,7 @@ import pinocchio as pin
 import yaml
 
 from tendon_control.kinematics.frames import follow
-from tendon_control.robot.load import load_robot
+from tendon_control.model.load import load_robot
 
 THETA = [4, 6, 9, 5, 8, 7, 1, 2, 3, 0]  # Pinocchio's ten parameters, in our order
 FOUR_BAR = {"link": 0.3, "crank": 0.04, "coupler": 0.27, "rocker": 0.062, "offset": 1.52}

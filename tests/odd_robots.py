@@ -1,6 +1,6 @@
 """Small robots with the joints that solvers tend to get wrong."""
 
-from tendon_control.robot.load import load_robot
+from tendon_control.model.load import load_robot
 
 _LIMIT = '<limit lower="{}" upper="{}" velocity="2" effort="10"/>'
 _HINGE, _SLIDE = _LIMIT.format(-2.5, 2.5), _LIMIT.format(-0.1, 0.3)

@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from tendon_control.errors import TendonControlError
+from tendon_control.core.errors import TendonControlError
 from tendon_control.scenario.load import load_scenario
 
 needs_ros = pytest.mark.skipif(not importlib.util.find_spec("rclpy"), reason="rclpy is missing")

@@ -6,13 +6,13 @@ import math
 import numpy as np
 import yaml
 
-from tendon_control.hardware.stepper.bench import Bench
-from tendon_control.hardware.stepper.driver import StepperDriver
-from tendon_control.hardware.stepper.moves import resting_motors
-from tendon_control.hardware.stepper.settings import StepperSettings
-from tendon_control.hardware.stepper.wiring import as_wired
-from tendon_control.robot.boards import KINDS
-from tendon_control.robot.load import load_robot
+from tendon_control.backends.stepper.bench import Bench
+from tendon_control.backends.stepper.driver import StepperDriver
+from tendon_control.backends.stepper.moves import resting_motors
+from tendon_control.backends.stepper.settings import StepperSettings
+from tendon_control.backends.stepper.wiring import as_wired
+from tendon_control.model.boards import KINDS
+from tendon_control.model.load import load_robot
 
 STEP = 1e-4  # [rad] of every motor of `turntables`
 SWITCHES = {"uno": ["D9", "D10", "D11", "A3"], "mega": [f"D{42 + i}" for i in range(8)]}

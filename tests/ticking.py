@@ -4,11 +4,13 @@ from pathlib import Path
 
 import numpy as np
 
-from tendon_control.robot.load import load_robot
-from tendon_control.stages import channels
-from tendon_control.stages.base import Setup
-from tendon_control.stages.ik_solver import IkSettings, IkSolver
-from tendon_control.stages.trajectory_generator import GeneratorSettings, TrajectoryGenerator
+from tendon_control.control.ik.settings import IkSettings
+from tendon_control.control.ik.stage import IkSolver
+from tendon_control.control.stage import Setup
+from tendon_control.control.trajectory.settings import GeneratorSettings
+from tendon_control.control.trajectory.stage import TrajectoryGenerator
+from tendon_control.core import channels
+from tendon_control.model.load import load_robot
 
 GROUPS = (*channels.STATE, *channels.TASK_REFERENCE, channels.TIP_OFFSET, *channels.JOINT_REFERENCE)
 

@@ -10,12 +10,12 @@ import tty
 import pytest
 from stepper_rigs import STEP, rig, turntables
 
+from tendon_control.backends.stepper.boards import Boards
+from tendon_control.backends.stepper.firmware import firmware_hex, upload
+from tendon_control.backends.stepper.jog import jog
 from tendon_control.cli.flash import name_board
 from tendon_control.cli.main import main
-from tendon_control.errors import InputError, RunError
-from tendon_control.hardware.stepper.boards import Boards
-from tendon_control.hardware.stepper.firmware import firmware_hex, upload
-from tendon_control.hardware.stepper.jog import jog
+from tendon_control.core.errors import InputError, RunError
 
 
 @pytest.fixture(autouse=True)

@@ -1,7 +1,7 @@
 import pytest
 
 from tendon_control.cli.main import main
-from tendon_control.files.paths import shipped
+from tendon_control.core.files.paths import shipped
 
 
 def test_list_has_a_described_line_for_everything_shipped(capsys):

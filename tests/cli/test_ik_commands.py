@@ -10,7 +10,7 @@ from matplotlib.image import imread
 from odd_robots import odd_robot
 
 from tendon_control.cli.main import main
-from tendon_control.robot.load import load_robot
+from tendon_control.model.load import load_robot
 from tendon_control.scenario.plain import simulate
 
 

@@ -6,10 +6,10 @@ import pinocchio as pin
 import pytest
 from numpy.testing import assert_allclose
 
-from tendon_control.dynamics import adaptation
-from tendon_control.dynamics.law import AdaptiveLaw
-from tendon_control.dynamics.settings import DynamicsSettings
-from tendon_control.hardware.sim.mismatch import true_robot
+from tendon_control.backends.world.mismatch import true_robot
+from tendon_control.control.torque import adaptation
+from tendon_control.control.torque.law import AdaptiveLaw
+from tendon_control.control.torque.settings import DynamicsSettings
 from tendon_control.kinematics.forward import Kinematics
 from tendon_control.scenario.load import load_scenario
 

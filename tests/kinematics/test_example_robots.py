@@ -5,10 +5,10 @@ import pinocchio as pin
 import pytest
 from example_robots import URDFS, Oracle
 
-from tendon_control.errors import InputError
+from tendon_control.core.errors import InputError
 from tendon_control.kinematics.forward import Kinematics
 from tendon_control.kinematics.ik_inputs import joint_ranges
-from tendon_control.robot.load import load_robot
+from tendon_control.model.load import load_robot
 
 
 def test_the_collection_is_there():

@@ -4,12 +4,12 @@ import pytest
 from example_robots import ARMS, ROBOTS, Oracle
 from odd_robots import ODD, odd_robot
 
-from tendon_control.errors import InputError
+from tendon_control.analysis.workspace import sample_workspace
+from tendon_control.core.errors import InputError
 from tendon_control.kinematics.forward import Kinematics
 from tendon_control.kinematics.ik_inputs import joint_ranges
 from tendon_control.kinematics.inverse import InverseKinematics
-from tendon_control.kinematics.workspace import sample_workspace
-from tendon_control.robot.load import load_robot
+from tendon_control.model.load import load_robot
 
 
 def reachable(robot, tips, count, pinned=()):

@@ -8,10 +8,10 @@ import pytest
 import yaml
 from numpy.testing import assert_allclose
 
-from tendon_control.errors import InputError
+from tendon_control.core.errors import InputError
 from tendon_control.kinematics.forward import Kinematics
 from tendon_control.kinematics.inverse import InverseKinematics
-from tendon_control.robot.load import load_robot
+from tendon_control.model.load import load_robot
 from tendon_control.scenario.plain import simulate
 
 

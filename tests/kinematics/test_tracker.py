@@ -3,10 +3,10 @@ import pytest
 from example_robots import ARMS, Oracle
 from odd_robots import ODD, odd_robot
 
-from tendon_control.errors import InputError
+from tendon_control.core.errors import InputError
 from tendon_control.kinematics.forward import Kinematics
 from tendon_control.kinematics.tracker import IkTracker
-from tendon_control.robot.load import load_robot
+from tendon_control.model.load import load_robot
 
 DT = 0.002
 

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tendon_control.errors import InputError
+from tendon_control.core.errors import InputError
 from tendon_control.reference.evaluate import value_of
 from tendon_control.reference.formula import parse_formula
 

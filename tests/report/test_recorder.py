@@ -14,11 +14,11 @@ import numpy as np
 import pytest
 from rosbags.highlevel import AnyReader
 
-from tendon_control.errors import InputError, RunError
+from tendon_control.core.errors import InputError, RunError
+from tendon_control.model.load import load_robot
+from tendon_control.report.names import Run
 from tendon_control.report.overview import Overview
 from tendon_control.report.recorder import Recorder
-from tendon_control.report.run import Run
-from tendon_control.robot.load import load_robot
 from tendon_control.scenario.plain import simulate
 
 COLUMNS = ["t", "mcp/position", "tip/fx", "tip/fx_ref", "tip/fy_ref", "=odd, name"]

@@ -14,8 +14,8 @@ from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 
-from tendon_control.errors import InputError
-from tendon_control.files.paths import share_folder
+from tendon_control.core.errors import InputError
+from tendon_control.core.files.paths import share_folder
 from tendon_control.kinematics.forward import Kinematics
 from tendon_control.ros.telemetry import stamp_of
 

@@ -12,8 +12,8 @@ import numpy as np
 import pytest
 from ros_runs import UNTIDY, Command, Peer, assert_same_log, is_alive
 
+from tendon_control.core.faults import Fault
 from tendon_control.scenario.plain import simulate
-from tendon_control.stages.faults import Fault
 
 if not (importlib.util.find_spec("launch_ros") and shutil.which("ros2")):
     pytest.skip("launch_ros is missing: it has no wheel, and needs ROS 2", allow_module_level=True)

@@ -18,7 +18,7 @@ from ros_runs import (
     wait_until,
 )
 
-from tendon_control.stages.ik_solver import IkSolver
+from tendon_control.control.ik.stage import IkSolver
 
 pytestmark = needs_ros
 STAGES = ["trajectory_generator", "impedance_controller", "ik_solver", "tension_optimizer"]

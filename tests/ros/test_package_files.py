@@ -8,10 +8,10 @@ import pytest
 import yaml
 
 from tendon_control import __version__
-from tendon_control.files.paths import share_folder
+from tendon_control.control.stage import Stage
+from tendon_control.core.files.paths import share_folder
 from tendon_control.ros.plan import scenario_plan
 from tendon_control.scenario.load import load_scenario
-from tendon_control.stages.base import Stage
 
 ROOT = Path(__file__).parents[2]
 

@@ -14,10 +14,10 @@ pytest.importorskip("rclpy")
 from rclpy.serialization import deserialize_message, serialize_message
 from sensor_msgs.msg import JointState
 
-from tendon_control.files.paths import shipped
-from tendon_control.hardware.sim.settings import SimSettings
-from tendon_control.hardware.sim.simulator import Simulator
-from tendon_control.robot.load import load_robot
+from tendon_control.backends.pybullet.simulator import Simulator
+from tendon_control.backends.world.settings import SimSettings
+from tendon_control.core.files.paths import shipped
+from tendon_control.model.load import load_robot
 from tendon_control.ros.description import robot_description
 from tendon_control.ros.names import tip_topic
 from tendon_control.ros.ticks import TickCodec

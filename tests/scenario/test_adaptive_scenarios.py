@@ -6,9 +6,9 @@ import pytest
 import yaml
 from example_robots import ARMS
 
-from tendon_control.errors import InputError
+from tendon_control.core.errors import InputError
 from tendon_control.kinematics.forward import Kinematics
-from tendon_control.robot.load import load_robot
+from tendon_control.model.load import load_robot
 from tendon_control.scenario.plain import simulate
 
 

@@ -5,7 +5,7 @@ import time
 import numpy as np
 import openpyxl
 
-from tendon_control.files.paths import find
+from tendon_control.core.files.paths import find
 from tendon_control.scenario.load import load_scenario
 from tendon_control.scenario.plain import open_stages, run_plain, simulate
 from tendon_control.scenario.run import Run

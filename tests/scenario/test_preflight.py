@@ -5,7 +5,7 @@ import re
 import pytest
 from stepper_rigs import write_robot
 
-from tendon_control.errors import InputError
+from tendon_control.core.errors import InputError
 from tendon_control.scenario.load import load_scenario
 from tendon_control.scenario.preflight import preflight
 

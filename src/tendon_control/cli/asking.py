@@ -2,7 +2,7 @@
 
 import sys
 
-from tendon_control.errors import InputError, RunError
+from tendon_control.core.errors import InputError, RunError
 
 
 def ask(question: str) -> str:

@@ -5,24 +5,24 @@ import contextlib
 import logging
 from pathlib import Path
 
-from tendon_control.cli.asking import ask
-from tendon_control.cli.connection import add_connection_arguments, connected
-from tendon_control.errors import InputError
-from tendon_control.files.text import read_text
-from tendon_control.files.yaml_file import MAX_BYTES
-from tendon_control.hardware.stepper.calibration import (
+from tendon_control.backends.stepper.calibration import (
     Calibration,
     calibrated,
     default_path,
     load_calibration,
     save_calibration,
 )
-from tendon_control.hardware.stepper.calibrator import Calibrator
-from tendon_control.hardware.stepper.settings import StepperSettings
-from tendon_control.hardware.stepper.wiring import as_wired
-from tendon_control.robot.load import load_robot
-from tendon_control.robot.model import Robot
-from tendon_control.scenario.pose_check import PoseCheck
+from tendon_control.backends.stepper.calibrator import Calibrator
+from tendon_control.backends.stepper.settings import StepperSettings
+from tendon_control.backends.stepper.wiring import as_wired
+from tendon_control.cli.asking import ask
+from tendon_control.cli.connection import add_connection_arguments, connected
+from tendon_control.core.errors import InputError
+from tendon_control.core.files.text import read_text
+from tendon_control.core.files.yaml_file import MAX_BYTES
+from tendon_control.model.load import load_robot
+from tendon_control.model.robot import Robot
+from tendon_control.safety.pose_check import PoseCheck
 
 logger = logging.getLogger(__name__)
 

@@ -6,12 +6,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from tendon_control.compiled import Floats
-from tendon_control.errors import InputError
-from tendon_control.forces.capability import HARD_SURFACE, Capability
+from tendon_control.analysis.capability import HARD_SURFACE, Capability
+from tendon_control.core.compiled import Floats
+from tendon_control.core.errors import InputError
 from tendon_control.kinematics.forward import Kinematics
-from tendon_control.robot.load import load_robot
-from tendon_control.robot.model import Robot
+from tendon_control.model.load import load_robot
+from tendon_control.model.robot import Robot
 
 POSES = 100  # over which the tendons are checked
 

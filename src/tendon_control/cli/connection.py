@@ -4,14 +4,14 @@ import argparse
 import contextlib
 from collections.abc import Iterator
 
+from tendon_control.backends.stepper.boards import Boards
+from tendon_control.backends.stepper.clock import WallClock
+from tendon_control.backends.stepper.driver import REAL_BUFFER
+from tendon_control.backends.stepper.ports import choose_ports
+from tendon_control.backends.stepper.settings import StepperSettings
 from tendon_control.cli.asking import confirm_start
-from tendon_control.errors import InputError
-from tendon_control.hardware.stepper.boards import Boards
-from tendon_control.hardware.stepper.clock import WallClock
-from tendon_control.hardware.stepper.driver import REAL_BUFFER
-from tendon_control.hardware.stepper.ports import choose_ports
-from tendon_control.hardware.stepper.settings import StepperSettings
-from tendon_control.robot.model import Robot
+from tendon_control.core.errors import InputError
+from tendon_control.model.robot import Robot
 
 
 def add_connection_arguments(parser: argparse.ArgumentParser) -> None:
@@ -35,8 +35,8 @@ def connected(arguments: argparse.Namespace, robot: Robot, what: str) -> Iterato
         elif arguments.port:
             raise InputError("--port is for a real board. Leave it out, or --hardware virtual.")
         else:
-            from tendon_control.hardware.sim.settings import SimSettings
-            from tendon_control.hardware.stepper.virtual import PhysicalBench
+            from tendon_control.backends.stepper.virtual import PhysicalBench
+            from tendon_control.backends.world.settings import SimSettings
 
             start = robot.home[: len(robot.dofs)]
             bench = PhysicalBench(robot, SimSettings(), start, StepperSettings().latency)

@@ -4,15 +4,15 @@ import argparse
 import contextlib
 import logging
 
-from tendon_control.errors import InputError, RunError, shorten, suggest
-from tendon_control.hardware.stepper.clock import Clock, WallClock
-from tendon_control.hardware.stepper.firmware import firmware_hex, upload
-from tendon_control.hardware.stepper.link import Link, handshake
-from tendon_control.hardware.stepper.ports import choose_ports
-from tendon_control.hardware.stepper.protocol import Message
-from tendon_control.hardware.stepper.wiring import as_wired
-from tendon_control.robot.boards import KINDS, MAX_NAME_BYTES, BoardSettings
-from tendon_control.robot.load import load_robot
+from tendon_control.backends.stepper.clock import Clock, WallClock
+from tendon_control.backends.stepper.firmware import firmware_hex, upload
+from tendon_control.backends.stepper.link import BoardLink, handshake
+from tendon_control.backends.stepper.ports import choose_ports
+from tendon_control.backends.stepper.protocol import Message
+from tendon_control.backends.stepper.wiring import as_wired
+from tendon_control.core.errors import InputError, RunError, shorten, suggest
+from tendon_control.model.boards import KINDS, MAX_NAME_BYTES, BoardSettings
+from tendon_control.model.load import load_robot
 
 logger = logging.getLogger(__name__)
 
@@ -45,7 +45,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 def name_board(port: str, name: str, clock: Clock) -> None:
     """Store a name in the board, and read it back. A board named '' fits any robot."""
-    with contextlib.closing(Link(port, clock)) as link:
+    with contextlib.closing(BoardLink(port, clock)) as link:
         handshake([link], clock)
         for _ in range(_NAME_TRIES):
             if link.identity and link.identity.name == name:

@@ -7,9 +7,9 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from tendon_control.errors import InputError
-from tendon_control.forces.analysis import ForceAnalysis, analyse_forces
-from tendon_control.forces.problem import load_problem
+from tendon_control.analysis.forces import ForceAnalysis, analyse_forces
+from tendon_control.analysis.problem import load_problem
+from tendon_control.core.errors import InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

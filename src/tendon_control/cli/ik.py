@@ -8,17 +8,17 @@ from pathlib import Path
 
 import numpy as np
 
-from tendon_control.compiled import Floats
-from tendon_control.errors import InputError
+from tendon_control.core.compiled import Floats
+from tendon_control.core.errors import InputError
 from tendon_control.kinematics.ik_inputs import tip_links
 from tendon_control.kinematics.inverse import IkSolution, InverseKinematics
+from tendon_control.model.load import load_robot
+from tendon_control.model.robot import Robot
 from tendon_control.reference.headings import ANGLES, POSITION, QUATERNION, robot_vocabulary
 from tendon_control.reference.load import check_orientations
 from tendon_control.reference.orientation import from_angles
 from tendon_control.reference.table import Table, read_table
 from tendon_control.report.log import format_header, format_rows
-from tendon_control.robot.load import load_robot
-from tendon_control.robot.model import Robot
 
 logger = logging.getLogger(__name__)
 

@@ -9,13 +9,13 @@ import re
 import shlex
 from pathlib import Path
 
-from tendon_control.compiled import Floats
-from tendon_control.errors import InputError
-from tendon_control.files.text import write_atomically
-from tendon_control.kinematics import starter
+from tendon_control.analysis import starter
+from tendon_control.core.compiled import Floats
+from tendon_control.core.errors import InputError
+from tendon_control.core.files.text import write_atomically
 from tendon_control.kinematics.ik_problem import moved_by
-from tendon_control.robot.load import load_robot
-from tendon_control.robot.model import Robot
+from tendon_control.model.load import load_robot
+from tendon_control.model.robot import Robot
 
 logger = logging.getLogger(__name__)
 

@@ -4,16 +4,16 @@ import argparse
 
 import numpy as np
 
-from tendon_control.cli.connection import add_connection_arguments, connected
-from tendon_control.hardware.stepper.boards import Boards
-from tendon_control.hardware.stepper.jog import checked_jog, jog
-from tendon_control.hardware.stepper.wiring import (
+from tendon_control.backends.stepper.boards import Boards
+from tendon_control.backends.stepper.jog import checked_jog, jog
+from tendon_control.backends.stepper.wiring import (
     as_wired,
     sensor_channels,
     wired_inputs,
     wired_motors,
 )
-from tendon_control.robot.load import load_robot
+from tendon_control.cli.connection import add_connection_arguments, connected
+from tendon_control.model.load import load_robot
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

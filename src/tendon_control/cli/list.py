@@ -2,8 +2,8 @@
 
 import argparse
 
-from tendon_control.files.paths import shipped
-from tendon_control.files.yaml_file import load_yaml
+from tendon_control.core.files.paths import shipped
+from tendon_control.core.files.yaml_file import load_yaml
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -8,7 +8,7 @@ import sys
 from collections.abc import Sequence
 
 from tendon_control import __version__
-from tendon_control.errors import TendonControlError
+from tendon_control.core.errors import TendonControlError
 
 # Each is a module beside this one, with `add_arguments(parser)` and `run(arguments) -> int`.
 COMMANDS = {

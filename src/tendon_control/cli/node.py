@@ -4,8 +4,8 @@ import argparse
 import json
 
 from tendon_control.cli import run as run_command
-from tendon_control.errors import InputError, shorten, suggest
-from tendon_control.robot.load import load_robot
+from tendon_control.core.errors import InputError, shorten, suggest
+from tendon_control.model.load import load_robot
 from tendon_control.ros import require_ros
 from tendon_control.scenario.load import Scenario
 from tendon_control.scenario.pipeline import stage_types

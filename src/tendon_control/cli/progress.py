@@ -6,7 +6,7 @@ import sys
 import time
 from collections.abc import Iterator
 
-from tendon_control.compiled import Floats
+from tendon_control.core.compiled import Floats
 from tendon_control.scenario.run import Run
 
 _WIDTH = 30

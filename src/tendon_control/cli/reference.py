@@ -9,17 +9,17 @@ from pathlib import Path
 
 import numpy as np
 
-from tendon_control.compiled import Floats
-from tendon_control.errors import InputError
-from tendon_control.files.paths import find
+from tendon_control.core.compiled import Floats
+from tendon_control.core.errors import InputError
+from tendon_control.core.files.paths import find
+from tendon_control.model.load import load_robot
+from tendon_control.model.robot import Robot
 from tendon_control.reference.curves import Curves
 from tendon_control.reference.headings import ANY_ROBOT, TIP_QUANTITIES, robot_vocabulary
 from tendon_control.reference.load import check_orientations
 from tendon_control.reference.table import read_table
 from tendon_control.reference.timeline import table_curves, timed_rows
 from tendon_control.report.log import format_header, format_rows
-from tendon_control.robot.load import load_robot
-from tendon_control.robot.model import Robot
 
 MAX_PRINTED_ROWS = 100_000_000
 _BATCH = 20_000  # rows printed at a time

@@ -8,17 +8,17 @@ from pathlib import Path
 from typing import Any
 
 from tendon_control.cli.browser import add_port_argument, announce
-from tendon_control.errors import InputError
-from tendon_control.files.settings import validate
-from tendon_control.files.text import read_text
-from tendon_control.files.yaml_file import Document
+from tendon_control.core.errors import InputError
+from tendon_control.core.files.settings import validate
+from tendon_control.core.files.text import read_text
+from tendon_control.core.files.yaml_file import Document
+from tendon_control.model.load import load_robot
 from tendon_control.report.folder import FORMAT, LOG, SUMMARY
 from tendon_control.report.scene import Scene
 from tendon_control.report.view.page import Page
 from tendon_control.report.view.replay import FRAME_TIME, Replay
 from tendon_control.report.view.saved_log import SavedLog
 from tendon_control.report.view.server import address_of, start_server
-from tendon_control.robot.load import load_robot
 from tendon_control.scenario.schema import ScenarioFile
 
 _MAX_SUMMARY_BYTES = 20_000_000

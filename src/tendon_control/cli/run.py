@@ -12,7 +12,7 @@ from typing import cast
 from tendon_control.cli.asking import confirm_start
 from tendon_control.cli.browser import add_port_argument, is_attended, viewing
 from tendon_control.cli.progress import progress_of
-from tendon_control.errors import InputError
+from tendon_control.core.errors import InputError
 from tendon_control.report.folder import LOG
 from tendon_control.report.recording import record
 from tendon_control.report.viewer import Targets

@@ -16,9 +16,9 @@ from typing import Any
 import matplotlib
 import numpy as np
 
-from tendon_control.errors import InputError, shorten, suggest
-from tendon_control.files.text import write_atomically
-from tendon_control.files.yaml_file import parse_value
+from tendon_control.core.errors import InputError, shorten, suggest
+from tendon_control.core.files.text import write_atomically
+from tendon_control.core.files.yaml_file import parse_value
 from tendon_control.kinematics.inverse import usable_cores
 from tendon_control.report.folder import new_folder
 from tendon_control.report.log import as_text

@@ -7,11 +7,11 @@ from pathlib import Path
 import matplotlib
 import numpy as np
 
-from tendon_control.errors import InputError
-from tendon_control.kinematics.workspace import sample_workspace
+from tendon_control.analysis.workspace import sample_workspace
+from tendon_control.core.errors import InputError
+from tendon_control.model.load import load_robot
 from tendon_control.report.plots import STYLE, save_figure
 from tendon_control.report.workspace_picture import draw_workspace
-from tendon_control.robot.load import load_robot
 
 MAX_POINTS = 5_000_000
 

@@ -1,1 +1,1 @@
-"""Recursive adaptive inverse dynamics."""
+"""The rigid-body recursion, its parameters, and the tensions that give a torque."""

@@ -7,7 +7,7 @@ The rate dE is along the measured motion. The first d rows of E are the identity
 without couplings or loops never touches it.
 """
 
-from tendon_control.compiled import lean_kernel
+from tendon_control.core.compiled import lean_kernel
 from tendon_control.dynamics.state import (
     HOLDING,
     POSITION,
@@ -21,7 +21,7 @@ from tendon_control.dynamics.state import (
 from tendon_control.kinematics.forward import update_frames
 from tendon_control.kinematics.loops import cut_rates
 from tendon_control.kinematics.tendons import route_tendons
-from tendon_control.robot.model import Tree
+from tendon_control.model.robot import Tree
 
 _NUDGE = 1e-5  # [rad or m] each way, for the central difference of E
 

@@ -7,7 +7,7 @@ The pseudo-inertia P holds the same numbers, as the integral of (x, y, z, 1)(x, 
 
 import numpy as np
 
-from tendon_control.compiled import Floats
+from tendon_control.core.compiled import Floats
 from tendon_control.kinematics.forward import Kinematics
 
 INERTIA, FIRST_MOMENT, MASS = slice(0, 6), slice(6, 9), 9

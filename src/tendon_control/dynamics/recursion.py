@@ -15,8 +15,8 @@ still has no sign, and there the static term takes up whatever holds it off its 
 
 from typing import Any
 
-from tendon_control.algebra import add3, clip, dot3, scale3, store3, unrotate3
-from tendon_control.compiled import lean_kernel
+from tendon_control.core.algebra import add3, clip, dot3, scale3, store3, unrotate3
+from tendon_control.core.compiled import lean_kernel
 from tendon_control.dynamics.closure import gather_torques, spread_motion
 from tendon_control.dynamics.spatial import (
     ZERO,
@@ -33,7 +33,7 @@ from tendon_control.dynamics.spatial import (
 )
 from tendon_control.dynamics.state import Law
 from tendon_control.kinematics.frames import Frames
-from tendon_control.robot.model import Tree
+from tendon_control.model.robot import Tree
 
 _SLIDING = 0.005  # of its usual speed, from which a joint is taken to slide
 

@@ -1,7 +1,7 @@
 """Six-vectors for kernels: a motion is (angular, linear), and a force is (moment, force)."""
 
-from tendon_control.algebra import Triple, add3, cross3, dot3, rotate3, scale3, unrotate3
-from tendon_control.compiled import Floats, lean_kernel
+from tendon_control.core.algebra import Triple, add3, cross3, dot3, rotate3, scale3, unrotate3
+from tendon_control.core.compiled import Floats, lean_kernel
 
 Spatial = tuple[Triple, Triple]
 ZERO = (0.0, 0.0, 0.0)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tendon_control.compiled import Floats
+from tendon_control.core.compiled import Floats
 from tendon_control.dynamics.parameters import (
     made_physical,
     natural_gain,
@@ -13,9 +13,9 @@ from tendon_control.dynamics.parameters import (
 )
 from tendon_control.kinematics.forward import Kinematics
 from tendon_control.kinematics.frames import Frames, new_frames
-from tendon_control.robot.loops import REVOLUTE
-from tendon_control.robot.model import PRISMATIC, Records, Robot, Routing
-from tendon_control.robot.transmission import crossed_joints
+from tendon_control.model.loops import REVOLUTE
+from tendon_control.model.robot import PRISMATIC, Records, Robot, Routing
+from tendon_control.model.transmission import crossed_joints
 
 GAINS = np.dtype(
     [

@@ -1,1 +1,1 @@
-"""The hardware interface, its forms, and the safety around them."""
+"""Keeps an import path of release 0.1 working. Import from `tendon_control` itself."""

@@ -1,1 +1,1 @@
-"""Poses, Jacobians, tendon paths, inverse kinematics and workspace."""
+"""Poses, Jacobians, loops, tendon geometry, collisions between links, and IK solvers."""

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tendon_control.compiled import Floats, kernel
-from tendon_control.errors import InputError
+from tendon_control.core.compiled import Floats, kernel
+from tendon_control.core.errors import InputError
 from tendon_control.kinematics.frames import (
     Frames,
     apply_couplings,
@@ -16,7 +16,7 @@ from tendon_control.kinematics.frames import (
 from tendon_control.kinematics.loop_checks import assemble
 from tendon_control.kinematics.loops import close_loops
 from tendon_control.kinematics.tendons import reduce_arms, route_tendons
-from tendon_control.robot.model import Robot, Tree
+from tendon_control.model.robot import Robot, Tree
 
 
 @kernel

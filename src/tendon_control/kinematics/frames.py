@@ -8,9 +8,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tendon_control.algebra import Triple, Vector3, add3, cross3, dot3, rotate3, scale3, store3
-from tendon_control.compiled import Floats, kernel
-from tendon_control.robot.model import PRISMATIC, REVOLUTE, Robot, Tree
+from tendon_control.core.algebra import (
+    AnyVector,
+    Triple,
+    add3,
+    cross3,
+    dot3,
+    rotate3,
+    scale3,
+    store3,
+)
+from tendon_control.core.compiled import Floats, kernel
+from tendon_control.model.robot import PRISMATIC, REVOLUTE, Robot, Tree
 
 
 class Frames(NamedTuple):
@@ -94,13 +103,13 @@ def place_links(tree: Tree, frames: Frames) -> None:
 
 
 @kernel
-def point_in_root(frames: Frames, link: int, point_in_link: Vector3) -> Triple:
+def point_in_root(frames: Frames, link: int, point_in_link: AnyVector) -> Triple:
     """Return where a point fixed to a link is [m]."""
     return add3(frames.position[link], rotate3(frames.rotation[link], point_in_link), 1.0)
 
 
 @kernel
-def joint_motion(tree: Tree, frames: Frames, link: int, point: Vector3) -> tuple[Triple, Triple]:
+def joint_motion(tree: Tree, frames: Frames, link: int, point: AnyVector) -> tuple[Triple, Triple]:
     """Return the linear velocity of `point` and the angular one, per rate of a link's joint."""
     axis = rotate3(frames.rotation[link], tree.links[link].axis)
     if tree.links[link].kind == PRISMATIC:
@@ -128,7 +137,7 @@ def link_jacobian(tree: Tree, frames: Frames, link: int, jacobian: Floats) -> No
 
 @kernel
 def add_force(
-    tree: Tree, frames: Frames, link: int, point: Vector3, force: Vector3, torque: Floats
+    tree: Tree, frames: Frames, link: int, point: AnyVector, force: AnyVector, torque: Floats
 ) -> None:
     """Add J' F to the torques of all joints (n,), for a force [N] on a link at `point` [m]."""
     while link > 0:

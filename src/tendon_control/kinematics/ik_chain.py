@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from tendon_control.algebra import Triple, add3, clip, cross3, dot3, norm3, scale3
-from tendon_control.compiled import Floats, kernel, lean_kernel
+from tendon_control.core.algebra import Triple, add3, clip, cross3, dot3, norm3, scale3
+from tendon_control.core.compiled import Floats, kernel, lean_kernel
 from tendon_control.kinematics.ik_step import turn_between
-from tendon_control.robot.model import FIXED, REVOLUTE, Records, Robot
-from tendon_control.robot.rotations import store_quaternion, store_rotation
+from tendon_control.model.robot import FIXED, REVOLUTE, Records, Robot
+from tendon_control.model.rotations import store_quaternion, store_rotation
 
 SEGMENT = np.dtype(
     [

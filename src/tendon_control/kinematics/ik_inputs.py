@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from tendon_control.compiled import Floats, kernel
-from tendon_control.errors import InputError, shorten, suggest
-from tendon_control.robot.model import Robot
+from tendon_control.core.compiled import Floats, kernel
+from tendon_control.core.errors import InputError, shorten, suggest
+from tendon_control.model.robot import Robot
 
 BAD_TARGET = (
     "a target is x, y, z or x, y, z, qx, qy, qz, qw for each tip, in finite numbers. The "

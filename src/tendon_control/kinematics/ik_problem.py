@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tendon_control.compiled import Floats, Ints
+from tendon_control.core.compiled import Floats, Ints
 from tendon_control.kinematics.forward import Kinematics
-from tendon_control.robot.model import PRISMATIC, Records, Robot, Tree
+from tendon_control.model.robot import PRISMATIC, Records, Robot, Tree
 
 TASK = np.dtype(
     [

@@ -2,13 +2,13 @@
 
 import math
 
-from tendon_control.algebra import clip
-from tendon_control.compiled import Floats, kernel, lean_kernel
+from tendon_control.core.algebra import clip
+from tendon_control.core.compiled import Floats, kernel, lean_kernel
 from tendon_control.kinematics.forward import update_frames
 from tendon_control.kinematics.frames import Frames
 from tendon_control.kinematics.ik_problem import Problem
 from tendon_control.kinematics.ik_step import descend, measure, set_targets, take_steps
-from tendon_control.robot.model import Tree
+from tendon_control.model.robot import Tree
 
 _ITERATIONS = 60
 

@@ -2,13 +2,13 @@
 
 import math
 
-from tendon_control.algebra import Triple, add3, cholesky, cholesky_solve, clip, norm3, scale3
-from tendon_control.compiled import Floats, lean_kernel
+from tendon_control.core.algebra import Triple, add3, cholesky, cholesky_solve, clip, norm3, scale3
+from tendon_control.core.compiled import Floats, lean_kernel
 from tendon_control.kinematics.forward import update_frames
 from tendon_control.kinematics.frames import Frames, joint_motion
 from tendon_control.kinematics.ik_problem import Problem
-from tendon_control.robot.model import Tree
-from tendon_control.robot.rotations import store_rotation
+from tendon_control.model.robot import Tree
+from tendon_control.model.rotations import store_rotation
 
 # The layers of `Problem.work`. The first two have a row per member of the group in hand.
 _JACOBIAN, _WEIGHTED, _NORMAL, _VECTOR = range(4)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tendon_control.compiled import Floats
+from tendon_control.core.compiled import Floats
 from tendon_control.kinematics.forward import Kinematics
 
 

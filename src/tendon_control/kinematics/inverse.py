@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tendon_control.compiled import Floats
-from tendon_control.errors import InputError
+from tendon_control.core.compiled import Floats
+from tendon_control.core.errors import InputError
 from tendon_control.kinematics import ik_inputs
 from tendon_control.kinematics.forward import Kinematics
 from tendon_control.kinematics.frames import Frames
@@ -23,7 +23,7 @@ from tendon_control.kinematics.ik_chain import (
 )
 from tendon_control.kinematics.ik_problem import Problem, new_problem
 from tendon_control.kinematics.ik_search import search_tree
-from tendon_control.robot.model import REVOLUTE, Records, Robot
+from tendon_control.model.robot import REVOLUTE, Records, Robot
 
 _SAMPLES = 32 * BLOCK
 _CHUNK = 256  # targets that a thread takes at a time

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from tendon_control.compiled import Floats, kernel
-from tendon_control.errors import InputError
+from tendon_control.core.compiled import Floats, kernel
+from tendon_control.core.errors import InputError
 from tendon_control.kinematics.frames import Frames, new_frames
 from tendon_control.kinematics.loops import close_loops, factor_loops, loop_gaps
-from tendon_control.robot.model import Robot, Tree
+from tendon_control.model.robot import Robot, Tree
 
 _NEAR = 0.2  # of the margin at home
 _LOOK_AHEAD = 0.05  # [s] about the time that a robot takes to stop

@@ -13,8 +13,8 @@ import math
 
 import numpy as np
 
-from tendon_control.algebra import cholesky, cholesky_solve, cross3, dot3, rotate3, scale3
-from tendon_control.compiled import Floats, kernel
+from tendon_control.core.algebra import cholesky, cholesky_solve, cross3, dot3, rotate3, scale3
+from tendon_control.core.compiled import Floats, kernel
 from tendon_control.kinematics.frames import (
     Frames,
     apply_couplings,
@@ -22,8 +22,8 @@ from tendon_control.kinematics.frames import (
     place_links,
     point_in_root,
 )
-from tendon_control.robot.loops import REVOLUTE
-from tendon_control.robot.model import PRISMATIC, Tree
+from tendon_control.model.loops import REVOLUTE
+from tendon_control.model.robot import PRISMATIC, Tree
 
 _LEAST_MARGIN = 0.005  # about the angle [rad] to a singular pose at which a loop counts as locked
 _LOOSEST = 5e-5  # a gap that counts as closed, per loop size, where no joint can take it up

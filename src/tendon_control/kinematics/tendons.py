@@ -1,9 +1,9 @@
 """Tendon travel and moment arms: torque = R f, and d(travel) = R' dq."""
 
-from tendon_control.algebra import add3, norm3, scale3
-from tendon_control.compiled import Floats, kernel
+from tendon_control.core.algebra import add3, norm3, scale3
+from tendon_control.core.compiled import Floats, kernel
 from tendon_control.kinematics.frames import Frames, add_force, point_in_root
-from tendon_control.robot.model import Routing, Tree
+from tendon_control.model.robot import Routing, Tree
 
 
 @kernel

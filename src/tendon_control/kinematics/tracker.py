@@ -6,8 +6,8 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tendon_control.compiled import Floats, bind, lean_kernel
-from tendon_control.errors import InputError
+from tendon_control.core.compiled import Floats, bind, lean_kernel
+from tendon_control.core.errors import InputError
 from tendon_control.kinematics.forward import Kinematics, update_frames
 from tendon_control.kinematics.frames import Frames
 from tendon_control.kinematics.ik_inputs import (
@@ -19,7 +19,7 @@ from tendon_control.kinematics.ik_inputs import (
 from tendon_control.kinematics.ik_problem import Problem
 from tendon_control.kinematics.ik_step import set_targets
 from tendon_control.kinematics.tracking import Track, follow_targets, new_track
-from tendon_control.robot.model import Robot, Tree
+from tendon_control.model.robot import Robot, Tree
 
 
 class IkTracker:

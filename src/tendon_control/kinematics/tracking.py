@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tendon_control.algebra import clip
-from tendon_control.compiled import Floats, Ints, kernel, lean_kernel
+from tendon_control.core.algebra import clip
+from tendon_control.core.compiled import Floats, Ints, kernel, lean_kernel
 from tendon_control.kinematics.forward import update_frames
 from tendon_control.kinematics.frames import Frames, new_frames
 from tendon_control.kinematics.ik_problem import Problem, motor_mobility, new_problem
 from tendon_control.kinematics.ik_step import descend, measure, take_steps
-from tendon_control.robot.model import Records, Robot, Tree
+from tendon_control.model.robot import Records, Robot, Tree
 
 JOINT = np.dtype(
     [

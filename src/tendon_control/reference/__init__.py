@@ -1,1 +1,1 @@
-"""What the robot is asked to do: formulas, tables and waypoints, played within limits."""
+"""What the robot is asked to do: formulas, tables and waypoints, and limits on them."""

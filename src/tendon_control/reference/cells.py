@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from tendon_control.errors import InputError, shorten
+from tendon_control.core.errors import InputError, shorten
 
 Row = tuple[int, list[Any]]  # the line or row number as an editor shows it, and the cells
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from tendon_control.compiled import Floats, kernel
+from tendon_control.core.compiled import Floats, kernel
 from tendon_control.reference.evaluate import run_program, value_of
 from tendon_control.reference.formula import STACK_SIZE, Program, parse_formula
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from tendon_control.compiled import Floats, kernel
+from tendon_control.core.compiled import Floats, kernel
 from tendon_control.reference.formula import STACK_SIZE, Op, Program
 
 

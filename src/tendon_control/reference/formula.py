@@ -8,7 +8,7 @@ import math
 import re
 from enum import IntEnum
 
-from tendon_control.errors import InputError, shorten, suggest
+from tendon_control.core.errors import InputError, shorten, suggest
 
 MAX_LENGTH = 2000  # characters
 MAX_DEPTH = 40  # brackets, signs and powers inside each other

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import chain, islice
 from pathlib import Path
 
-from tendon_control.errors import InputError
+from tendon_control.core.errors import InputError
 from tendon_control.reference.cells import FULL_WIDTH, Row
 from tendon_control.reference.headings import Vocabulary, is_unit
 

@@ -4,8 +4,8 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 
-from tendon_control.errors import InputError, shorten, suggest
-from tendon_control.robot.model import PRISMATIC, Robot
+from tendon_control.core.errors import InputError, shorten, suggest
+from tendon_control.model.robot import PRISMATIC, Robot
 
 POSITION = ("x", "y", "z")
 ANGLES = ("roll", "pitch", "yaw")

@@ -8,8 +8,8 @@ able to brake, measured relative to the target, so that it joins a moving one wi
 
 import math
 
-from tendon_control.algebra import clip
-from tendon_control.compiled import Floats, lean_kernel
+from tendon_control.core.algebra import clip
+from tendon_control.core.compiled import Floats, lean_kernel
 
 # One axis is a row of these: its own state and limits, then what it knows of its target.
 POSITION, VELOCITY, ACCELERATION, MAX_VELOCITY, MAX_ACCELERATION, MAX_JERK = range(6)

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from tendon_control.errors import InputError, shorten
-from tendon_control.files.paths import resolve
+from tendon_control.core.errors import InputError, shorten
+from tendon_control.core.files.paths import resolve
 from tendon_control.reference.curves import Curve, Curves, make_curve
 from tendon_control.reference.evaluate import value_of
 from tendon_control.reference.formula import Program, parse_formula, uses_time

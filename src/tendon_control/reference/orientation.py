@@ -3,8 +3,8 @@
 import math
 from typing import Any
 
-from tendon_control.algebra import Triple, Vector3, norm3
-from tendon_control.compiled import kernel
+from tendon_control.core.algebra import AnyVector, Triple, norm3
+from tendon_control.core.compiled import kernel
 
 Quaternion = Any  # a tuple or an array of four floats
 Quadruple = tuple[float, float, float, float]
@@ -25,7 +25,7 @@ def normalized(q: Quaternion) -> Quadruple:
 
 
 @kernel
-def turned(q: Quaternion, turn: Vector3) -> Quadruple:
+def turned(q: Quaternion, turn: AnyVector) -> Quadruple:
     """Return q after a turn [rad] about a vector in the root frame: exp(turn / 2) q."""
     angle = norm3(turn)
     s = math.sin(0.5 * angle) / angle if angle > 0.0 else 0.5

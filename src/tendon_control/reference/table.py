@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from tendon_control.compiled import Floats, Ints
-from tendon_control.errors import InputError, shorten
-from tendon_control.files.text import decode, read_bytes
+from tendon_control.core.compiled import Floats, Ints
+from tendon_control.core.errors import InputError, shorten
+from tendon_control.core.files.text import decode, read_bytes
 from tendon_control.reference.cells import SEPARATORS, NumberReader, Row, text_rows
 from tendon_control.reference.evaluate import value_of
 from tendon_control.reference.formula import Op, Program, parse_formula, uses_time

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from tendon_control.compiled import Floats, Ints
-from tendon_control.errors import InputError
+from tendon_control.core.compiled import Floats, Ints
+from tendon_control.core.errors import InputError
 from tendon_control.reference.curves import HOLD, KIND, TIME, Curve, make_curve
 from tendon_control.reference.headings import ANGLES, FORCE, QUATERNION, part_of
 from tendon_control.reference.table import Table

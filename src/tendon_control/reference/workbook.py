@@ -14,7 +14,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from tendon_control.errors import InputError
+from tendon_control.core.errors import InputError
 from tendon_control.reference.cells import Row
 
 MAX_UNPACKED_BYTES = 500_000_000

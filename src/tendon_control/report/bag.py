@@ -16,7 +16,7 @@ from mcap.writer import MCAP0_MAGIC, Writer
 from rosbags.typesys import Stores, get_typestore
 
 from tendon_control.report.log import write_at
-from tendon_control.report.run import Run
+from tendon_control.report.names import RunNames
 
 _JOINT_STATE, _STRING = "sensor_msgs/msg/JointState", "std_msgs/msg/String"
 _DATA_END, _FOOTER = struct.pack("<BQI", 0x0F, 4, 0), struct.pack("<BQQQI", 0x02, 20, 0, 0, 0)
@@ -36,7 +36,7 @@ class Bag:
     None is a topic that a node obeys, so playing the recording never moves a robot.
     """
 
-    def __init__(self, folder: Path, run: Run) -> None:
+    def __init__(self, folder: Path, run: RunNames) -> None:
         self._folder, self._file = folder, folder / f"{folder.name}_0.mcap"
         self._types = get_typestore(Stores.ROS2_JAZZY)
         self._pending = _Pending()

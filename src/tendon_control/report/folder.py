@@ -14,8 +14,8 @@ from typing import Any
 
 import numpy as np
 
-from tendon_control.errors import InputError
-from tendon_control.files.text import write_atomically
+from tendon_control.core.errors import InputError
+from tendon_control.core.files.text import write_atomically
 
 FORMAT, VERSION = "tendon_control run", 1
 LOG, SUMMARY, REPORT, RECORDING = "log.csv", "summary.json", "report.html", "recording"

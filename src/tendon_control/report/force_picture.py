@@ -8,10 +8,10 @@ from matplotlib import colormaps
 from matplotlib.figure import Figure
 from scipy.spatial import ConvexHull
 
-from tendon_control.compiled import Floats
-from tendon_control.errors import InputError
-from tendon_control.forces.analysis import ForceAnalysis
-from tendon_control.forces.problem import WORLD
+from tendon_control.analysis.forces import ForceAnalysis
+from tendon_control.analysis.problem import WORLD
+from tendon_control.core.compiled import Floats
+from tendon_control.core.errors import InputError
 
 _FORMATS = (".png", ".svg", ".pdf")
 _TENDON, _CONTACT, _LOAD, _BLOCKING = "#1f5fa8", "#1b7f4b", "#c76a00", "#c81e1e"

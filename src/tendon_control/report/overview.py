@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tendon_control.report.run import Run
+from tendon_control.report.names import RunNames
 
 MOST_SPANS = 2048
 
@@ -15,7 +15,7 @@ class Overview:
     `JOINT/position_error`, where there is a reference.
     """
 
-    def __init__(self, run: Run) -> None:
+    def __init__(self, run: RunNames) -> None:
         self._at = {name: index for index, name in enumerate(run.columns)}
         compared = {f"{joint}/position_error": [f"{joint}/position"] for joint in run.joints}
         for tip in run.tips:

@@ -11,11 +11,11 @@ import matplotlib
 import yaml
 from matplotlib.figure import Figure
 
-from tendon_control.files.text import write_atomically
+from tendon_control.core.files.text import write_atomically
+from tendon_control.report.names import RunNames
 from tendon_control.report.overview import Overview
 from tendon_control.report.panels import choose_panels
 from tendon_control.report.plots import STYLE, draw_panel, draw_path, draw_poses, travelling_tips
-from tendon_control.report.run import Run
 
 _HEAD = """<!DOCTYPE html>
 <html lang="en"><meta charset="utf-8">
@@ -41,9 +41,9 @@ pre { background: #f6f6f6; padding: 1em; overflow: auto; }
 """
 
 
-def write_page(path: Path, run: Run, overview: Overview, summary: Mapping[str, Any]) -> None:
+def write_page(path: Path, run: RunNames, overview: Overview, summary: Mapping[str, Any]) -> None:
     """Write the report of a run. All that came from the user is escaped."""
-    name, status = str(summary.get("scenario", "Run")), str(summary.get("status", "finished"))
+    name, status = str(summary.get("scenario", "RunNames")), str(summary.get("status", "finished"))
     faults, units = summary.get("faults") or [], summary.get("units") or {}
     problems = [f"At {_number(f.get('t'))} s, {f.get('name')}: {f.get('message')}" for f in faults]
     problems += summary.get("misses") or []
@@ -71,7 +71,7 @@ def write_page(path: Path, run: Run, overview: Overview, summary: Mapping[str, A
 
 
 def _sections(
-    run: Run, overview: Overview, fault_times: Sequence[float]
+    run: RunNames, overview: Overview, fault_times: Sequence[float]
 ) -> Iterator[tuple[str, list[str]]]:
     if not overview.rows:
         return

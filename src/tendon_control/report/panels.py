@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass, field
 
+from tendon_control.report.names import RunNames
 from tendon_control.report.overview import Overview
-from tendon_control.report.run import Run
 
 _UNITS = {
     "mass_estimate": "kg",
@@ -35,7 +35,7 @@ class Panel:
     logarithmic: bool = False
 
 
-def choose_panels(run: Run, overview: Overview) -> dict[str, list[Panel]]:
+def choose_panels(run: RunNames, overview: Overview) -> dict[str, list[Panel]]:
     """Return the panels under each heading. What the run has no values for is left out."""
     known = set(overview.names)
 

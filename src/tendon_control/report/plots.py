@@ -10,10 +10,10 @@ from matplotlib import colormaps
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from tendon_control.errors import InputError
+from tendon_control.core.errors import InputError
+from tendon_control.report.names import RunNames
 from tendon_control.report.overview import Overview
 from tendon_control.report.panels import Panel
-from tendon_control.report.run import Run
 
 STYLE: Any = {
     "font.size": 9,
@@ -68,7 +68,7 @@ def draw_panel(panel: Panel, overview: Overview, fault_times: Sequence[float]) -
     return figure
 
 
-def travelling_tips(run: Run, overview: Overview) -> list[str]:
+def travelling_tips(run: RunNames, overview: Overview) -> list[str]:
     """Return the tips that were given a path of their own, and not just a point."""
     known, tips = set(overview.names), []
     for tip in run.tips:
@@ -95,7 +95,7 @@ def draw_path(tips: Sequence[str], overview: Overview, plane: str) -> Figure:
     return figure
 
 
-def draw_poses(run: Run, tips: Sequence[str], overview: Overview) -> Figure:
+def draw_poses(run: RunNames, tips: Sequence[str], overview: Overview) -> Figure:
     """Return a figure of the robot as sticks, one colour to a link, at poses along the way."""
     from tendon_control.kinematics.forward import Kinematics  # imports the compiler
 

@@ -9,13 +9,13 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from tendon_control.compiled import Floats
-from tendon_control.errors import RunError
-from tendon_control.files.worker import start_worker
+from tendon_control.core.compiled import Floats
+from tendon_control.core.errors import RunError
+from tendon_control.core.files.worker import start_worker
+from tendon_control.model.robot import Robot
 from tendon_control.report.folder import REPORT, claim_folder, plain, write_summary
+from tendon_control.report.names import RunNames
 from tendon_control.report.ring import ADDED, TAKEN, Ring
-from tendon_control.report.run import Run, write_run
-from tendon_control.robot.model import Robot
 
 logger = logging.getLogger(__name__)
 
@@ -52,13 +52,13 @@ class Recorder:
             summary = plain(summary)
             write_summary(self.folder, {**summary, "status": "unfinished"})
             ring = Ring(len(columns))
-            run = Run(
+            run = RunNames(
                 tuple(columns), robot.joints, robot.tips, robot.tendons.names, robot.urdf,
                 pickle.dumps(robot),
             )  # fmt: skip
             arguments = self.folder.absolute(), run, summary, ring.descriptor
             self._writer = start_worker(
-                write_run,
+                "tendon_control.report.writer:write_files",
                 *arguments,
                 shared_files=(ring.descriptor, lock),
             )

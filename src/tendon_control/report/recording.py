@@ -4,7 +4,7 @@ import contextlib
 from collections.abc import Iterator
 from pathlib import Path
 
-from tendon_control.errors import RunError
+from tendon_control.core.errors import RunError
 from tendon_control.report.recorder import Recorder
 from tendon_control.scenario.run import Result, Run
 

@@ -8,16 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tendon_control.compiled import Floats, Ints
-from tendon_control.hardware.sim.object_settings import ObjectSettings
-from tendon_control.hardware.sim.settings import SurfaceSettings
-from tendon_control.hardware.sim.surface_pose import PLANE_DEPTH, surface_pose
+from tendon_control.backends.world.object_settings import ObjectSettings
+from tendon_control.backends.world.settings import SurfaceSettings
+from tendon_control.backends.world.surface_pose import PLANE_DEPTH, surface_pose
+from tendon_control.core.compiled import Floats, Ints
 from tendon_control.kinematics.forward import Kinematics
 from tendon_control.kinematics.frames import place_links
 from tendon_control.kinematics.ik_problem import chain_length
-from tendon_control.robot.model import Robot
-from tendon_control.robot.rotations import store_rotation
-from tendon_control.robot.urdf import Shape
+from tendon_control.model.robot import Robot
+from tendon_control.model.rotations import store_rotation
+from tendon_control.model.urdf import Shape
 
 Color = tuple[float, ...]
 ACTUAL: Color = (0.12, 0.37, 0.66, 1.0)

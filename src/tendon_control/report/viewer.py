@@ -12,14 +12,15 @@ from typing import Any, Protocol
 
 from numpy.typing import ArrayLike
 
-from tendon_control.compiled import Floats
-from tendon_control.errors import RunError, TendonControlError
-from tendon_control.files.worker import start_worker
+from tendon_control.core.compiled import Floats
+from tendon_control.core.errors import RunError, TendonControlError
+from tendon_control.core.files.worker import start_worker
 from tendon_control.report.ring import ADDED, TAKEN, Ring
 from tendon_control.scenario.run import Run
 
 logger = logging.getLogger(__name__)
 
+_SERVER = "tendon_control.report.view.live:serve_live"
 _INTERVAL = 0.01  # [s] of the run, between rows to the page and looks for its commands
 _SERVICES = ("start", "stop", "emergency_stop", "reset")
 _TARGETS = ("set_target_pose", "set_target_force")
@@ -51,7 +52,7 @@ class Viewer:
         scene = scenario.robot, run.columns, scenario.settings.surface, scenario.settings.object
         descriptor = self._ring.descriptor
         self._process = start_worker(
-            _serve, scenario.name, scene, descriptor, port, shared_files=[descriptor]
+            _SERVER, scenario.name, scene, descriptor, port, shared_files=[descriptor]
         )
         os.close(descriptor)
         assert self._process.stdin and self._process.stdout
@@ -132,10 +133,3 @@ class Viewer:
     def _tell(self, kind: str, text: str) -> None:
         with contextlib.suppress(BlockingIOError, BrokenPipeError):
             os.write(self._requests, json.dumps([kind, text]).encode() + b"\n")
-
-
-def _serve(*arguments: Any) -> None:
-    """Enter the page's process. Its libraries are imported there, and never by the loop's."""
-    from tendon_control.report.view.live import serve_live
-
-    serve_live(*arguments)

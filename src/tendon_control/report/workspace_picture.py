@@ -7,10 +7,10 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from tendon_control.compiled import Floats
+from tendon_control.core.compiled import Floats
 from tendon_control.kinematics.forward import Kinematics
+from tendon_control.model.robot import Robot
 from tendon_control.report.plots import colors
-from tendon_control.robot.model import Robot
 
 _VIEWS = {"From above": (0, 1), "From the side": (0, 2), "From the front": (1, 2)}
 _MOST_IN_3D = 20_000

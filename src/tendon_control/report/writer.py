@@ -10,13 +10,13 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from tendon_control.errors import InputError
+from tendon_control.core.errors import InputError
 from tendon_control.report.bag import Bag
 from tendon_control.report.folder import LOG, RECORDING, REPORT, write_summary
 from tendon_control.report.log import Log
+from tendon_control.report.names import RunNames
 from tendon_control.report.overview import Overview
 from tendon_control.report.ring import ADDED, TAKEN, Ring
-from tendon_control.report.run import Run
 
 _INTERVAL = 0.1  # s between looks at the ring
 _BATCH = 50_000  # values at a time
@@ -24,7 +24,12 @@ _RESERVE = 1_000_000  # bytes of disk kept for the summary and the report
 
 
 def write_files(
-    requests: BinaryIO, replies: BinaryIO, folder: Path, run: Run, summary: Any, descriptor: int
+    requests: BinaryIO,
+    replies: BinaryIO,
+    folder: Path,
+    run: RunNames,
+    summary: Any,
+    descriptor: int,
 ) -> None:
     """Write rows until `requests` brings the summary or ends. Reply with what failed, if any."""
     ring, files = Ring(len(run.columns), descriptor), _Files(folder, run)
@@ -50,7 +55,7 @@ def write_files(
 class _Files:
     """Once a write fails the log and the recording end, whole, and the run goes on without them."""
 
-    def __init__(self, folder: Path, run: Run) -> None:
+    def __init__(self, folder: Path, run: RunNames) -> None:
         self.folder, self.run = folder, run
         self.batch = max(_BATCH // len(run.columns), 1)
         self.problem = ""

@@ -2,7 +2,7 @@
 
 import importlib
 
-from tendon_control.errors import InputError
+from tendon_control.core.errors import InputError
 
 
 def require_ros() -> None:

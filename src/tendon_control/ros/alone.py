@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from sensor_msgs.msg import JointState
 
 from tendon_control.kinematics.forward import Kinematics
-from tendon_control.robot.model import Robot
+from tendon_control.model.robot import Robot
 from tendon_control.ros import display
 from tendon_control.ros.session import Session
 from tendon_control.ros.stage_node import StageNode

@@ -12,15 +12,16 @@ from rclpy.node import Node
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 
-from tendon_control.compiled import Floats
-from tendon_control.errors import InputError, RunError
-from tendon_control.hardware.interface import Hardware, Reading
-from tendon_control.robot.names import index_of
+from tendon_control.backends.interface import Hardware
+from tendon_control.core.compiled import Floats
+from tendon_control.core.errors import InputError, RunError
+from tendon_control.core.faults import Fault
+from tendon_control.model.names import index_of
+from tendon_control.model.reading import Reading
 from tendon_control.ros.clock import SteadyClock
 from tendon_control.ros.session import Session
 from tendon_control.ros.ticks import HEAR, SEND, finite_by_name
 from tendon_control.scenario.load import Scenario
-from tendon_control.stages.faults import Fault
 
 PATIENCE = 60.0  # [s] for the other side to come up
 _REMINDER = 2.0  # [s] before saying what is awaited

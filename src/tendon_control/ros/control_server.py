@@ -6,14 +6,14 @@ from collections.abc import Callable
 from rclpy.node import Node
 from sensor_msgs.msg import JointState
 
-from tendon_control.compiled import Floats
-from tendon_control.errors import InputError
+from tendon_control.control.trajectory.stage import TrajectoryGenerator
+from tendon_control.core import channels
+from tendon_control.core.compiled import Floats
+from tendon_control.core.errors import InputError
+from tendon_control.core.faults import Fault
 from tendon_control.ros.names import SERVING
 from tendon_control.ros.ticks import HEAR_NEWEST, SEND, finite_by_name
 from tendon_control.scenario.run import Run
-from tendon_control.stages import channels
-from tendon_control.stages.faults import Fault
-from tendon_control.stages.trajectory_generator import TrajectoryGenerator
 
 STATES_TOPIC, COMMANDS_TOPIC = "robot_joint_states", "robot_joint_commands"
 _STATE_PERIOD = 0.004  # [s]

@@ -9,8 +9,8 @@ from xml.etree.ElementTree import Element, SubElement
 import numpy as np
 
 from tendon_control.kinematics.frames import follow
-from tendon_control.robot.model import Robot
-from tendon_control.robot.urdf import Link, Shape
+from tendon_control.model.robot import Robot
+from tendon_control.model.urdf import Link, Shape
 
 _UNLIMITED = 1e6  # urdfdom insists on a finite effort and speed
 _REWRITTEN = ("link", "joint", "material", "transmission", "gazebo")

@@ -6,7 +6,7 @@ import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
-from tendon_control.compiled import Floats
+from tendon_control.core.compiled import Floats
 from tendon_control.ros.ticks import SEND
 from tendon_control.scenario.run import Run
 

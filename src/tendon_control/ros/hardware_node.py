@@ -10,13 +10,13 @@ from functools import partial
 from sensor_msgs.msg import JointState
 from std_srvs.srv import Trigger
 
-from tendon_control.errors import InputError, RunError, TendonControlError, shorten
+from tendon_control.core.errors import InputError, RunError, TendonControlError, shorten
+from tendon_control.core.faults import Fault
 from tendon_control.ros.clock import SteadyClock
 from tendon_control.ros.session import Session
 from tendon_control.ros.silence import SilenceProbe
 from tendon_control.ros.ticks import SEND, STATE_TOPIC, TickCodec, hear_ticks
 from tendon_control.scenario.run import Run
-from tendon_control.stages.faults import Fault
 
 NAME = "hardware"
 SERVICES = ("start", "stop", "emergency_stop", "reset", "home", "zero_sensors")

@@ -4,13 +4,13 @@ from collections import deque
 from collections.abc import Iterator
 
 import numpy as np
-from geometry_msgs.msg import Point, Quaternion, Vector3
+from geometry_msgs.msg import AnyVector, Point, Quaternion
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
-from tendon_control.compiled import Floats
+from tendon_control.core.compiled import Floats
+from tendon_control.model.rotations import store_quaternion
 from tendon_control.report.scene import ACTUAL, WANTED, Color, Scene, Snapshot
-from tendon_control.robot.rotations import store_quaternion
 
 _CONE: Color = (0.95, 0.7, 0.1, 0.35)
 _CONE_SIDES = 12
@@ -104,5 +104,5 @@ def _points(rows: Floats) -> list[Point]:
     return [Point(x=x, y=y, z=z) for x, y, z in rows.tolist()]
 
 
-def _scale(*sizes: float) -> Vector3:
-    return Vector3(x=float(sizes[0]), y=float(sizes[1]), z=float(sizes[2]))
+def _scale(*sizes: float) -> AnyVector:
+    return AnyVector(x=float(sizes[0]), y=float(sizes[1]), z=float(sizes[2]))

@@ -15,9 +15,9 @@ from rclpy.exceptions import ParameterException
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 
-from tendon_control.errors import InputError
-from tendon_control.files.settings import Settings, validate
-from tendon_control.files.yaml_file import Document
+from tendon_control.core.errors import InputError
+from tendon_control.core.files.settings import Settings, validate
+from tendon_control.core.files.yaml_file import Document
 
 
 class LiveSettings:

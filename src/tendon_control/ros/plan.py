@@ -7,10 +7,10 @@ from xml.etree.ElementTree import Element, SubElement
 
 import xacro
 
-from tendon_control.errors import InputError
-from tendon_control.files.paths import share_folder
+from tendon_control.core.errors import InputError
+from tendon_control.core.files.paths import share_folder
 from tendon_control.kinematics.ik_problem import chain_length
-from tendon_control.robot.model import Robot
+from tendon_control.model.robot import Robot
 from tendon_control.ros.description import robot_description
 from tendon_control.scenario.load import Scenario
 from tendon_control.scenario.pipeline import stage_types

@@ -7,7 +7,7 @@ import sys
 import time
 from collections.abc import Sequence
 
-from tendon_control.errors import InputError, RunError, TendonControlError
+from tendon_control.core.errors import InputError, RunError, TendonControlError
 
 _GRACE = 2.0  # [s] for a node to save what it has learnt
 

@@ -4,7 +4,7 @@ import contextlib
 import time
 from collections.abc import Collection, Sequence
 
-from tendon_control.errors import InputError, shorten, suggest
+from tendon_control.core.errors import InputError, shorten, suggest
 from tendon_control.ros import display
 from tendon_control.ros.control_link import ControlLink
 from tendon_control.ros.control_server import StatePublisher

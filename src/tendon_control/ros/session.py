@@ -16,7 +16,7 @@ from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 from rclpy.timer import Timer
 
-from tendon_control.errors import InputError, RunError, shorten
+from tendon_control.core.errors import InputError, RunError, shorten
 
 
 class Session:

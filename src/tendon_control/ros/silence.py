@@ -7,8 +7,8 @@ from functools import partial
 from rclpy.node import Node
 from rclpy.subscription import Subscription
 
+from tendon_control.control.stage import Stage
 from tendon_control.ros.ticks import TickCodec, hear_ticks
-from tendon_control.stages.base import Stage
 
 LISTENING_TIME = 0.5  # [s] that it takes to be sure
 

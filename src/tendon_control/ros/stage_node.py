@@ -8,8 +8,10 @@ from typing import cast
 
 from sensor_msgs.msg import JointState
 
-from tendon_control.compiled import Floats
-from tendon_control.errors import RunError, TendonControlError
+from tendon_control.control.stage import Setup, Stage
+from tendon_control.control.trajectory.stage import TrajectoryGenerator
+from tendon_control.core.compiled import Floats
+from tendon_control.core.errors import RunError, TendonControlError
 from tendon_control.ros.control_server import CommandFollower
 from tendon_control.ros.parameters import LiveSettings
 from tendon_control.ros.session import Session
@@ -17,8 +19,6 @@ from tendon_control.ros.targets import TargetTopics
 from tendon_control.ros.ticks import SEND, STATE_TOPIC, TickCodec, hear_ticks
 from tendon_control.scenario.load import Scenario
 from tendon_control.scenario.pipeline import make_stage
-from tendon_control.stages.base import Setup, Stage
-from tendon_control.stages.trajectory_generator import TrajectoryGenerator
 
 PATIENCE = 5.0  # [s] without a tick, before a node that runs by itself says what it waits for
 HANDOVER = 1.0  # [s] that a run must be silent before such a node serves another

@@ -12,15 +12,15 @@ from rclpy.node import Node
 from rclpy.serialization import deserialize_message
 from trajectory_msgs.msg import JointTrajectory
 
-from tendon_control.compiled import Floats
-from tendon_control.errors import InputError, shorten
+from tendon_control.control.trajectory.stage import TrajectoryGenerator
+from tendon_control.core.channels import JOINT_POSITION
+from tendon_control.core.compiled import Floats
+from tendon_control.core.errors import InputError, shorten
 from tendon_control.kinematics.forward import Kinematics, update_frames
-from tendon_control.robot.model import Robot
-from tendon_control.robot.rotations import store_quaternion, store_rotation
+from tendon_control.model.robot import Robot
+from tendon_control.model.rotations import store_quaternion, store_rotation
 from tendon_control.ros.names import tip_topic
 from tendon_control.ros.ticks import HEAR, SEND
-from tendon_control.stages.channels import JOINT_POSITION
-from tendon_control.stages.trajectory_generator import TrajectoryGenerator
 
 LARGEST_MESSAGE = 100_000  # [bytes] in real time, where reading one takes about 15 ms
 

@@ -14,13 +14,13 @@ from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import JointState
 from std_msgs.msg import String
 
-from tendon_control.compiled import Floats
-from tendon_control.robot.rotations import store_quaternion
+from tendon_control.core import channels
+from tendon_control.core.compiled import Floats
+from tendon_control.model.rotations import store_quaternion
 from tendon_control.ros.description import robot_description
 from tendon_control.ros.names import tip_topic
 from tendon_control.ros.ticks import LATCHED, LOG_TOPIC, SEND, TickCodec
 from tendon_control.scenario.run import Run
-from tendon_control.stages import channels
 
 RATE = 30.0  # [Hz] of wall time
 

@@ -11,7 +11,7 @@ from rclpy.serialization import deserialize_message
 from rclpy.subscription import Subscription
 from sensor_msgs.msg import JointState
 
-from tendon_control.compiled import Floats
+from tendon_control.core.compiled import Floats
 
 STATE_TOPIC = "state"
 LOG_TOPIC = "log"  # rows of the log, decimated, for the display

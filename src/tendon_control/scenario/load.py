@@ -10,15 +10,15 @@ from typing import Any
 
 import numpy as np
 
-from tendon_control.compiled import Floats
-from tendon_control.errors import InputError, shorten
-from tendon_control.files.paths import find, resolve
-from tendon_control.files.settings import check_version, validate
-from tendon_control.files.yaml_file import Document, load_yaml, parse_value
-from tendon_control.hardware.ros2_control import as_linked
-from tendon_control.robot.load import load_robot
-from tendon_control.robot.model import Robot
-from tendon_control.robot.names import index_of
+from tendon_control.backends.ros2_control.settings import as_linked
+from tendon_control.core.compiled import Floats
+from tendon_control.core.errors import InputError, shorten
+from tendon_control.core.files.paths import find, resolve
+from tendon_control.core.files.settings import check_version, validate
+from tendon_control.core.files.yaml_file import Document, load_yaml, parse_value
+from tendon_control.model.load import load_robot
+from tendon_control.model.names import index_of
+from tendon_control.model.robot import Robot
 from tendon_control.scenario.metrics import METRICS
 from tendon_control.scenario.on_boards import BOARD_HARDWARE, on_boards
 from tendon_control.scenario.schema import VERSION, ScenarioFile

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from tendon_control.algebra import add3, dot3, norm3
-from tendon_control.compiled import Floats, Ints, kernel
-from tendon_control.robot.model import Records, Robot
+from tendon_control.core.algebra import add3, dot3, norm3
+from tendon_control.core.compiled import Floats, Ints, kernel
+from tendon_control.model.robot import Records, Robot
 from tendon_control.scenario.schema import Bounds, ScenarioFile
 
 TOUCH = 0.1  # [N]

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tendon_control.compiled import Floats
+from tendon_control.core.compiled import Floats
 
 
 class ObjectMeter:

@@ -4,11 +4,11 @@ import logging
 from collections.abc import Iterable
 from pathlib import Path
 
-from tendon_control.errors import InputError
-from tendon_control.files.paths import resolve
-from tendon_control.hardware.stepper.calibration import calibrated, default_path, load_calibration
-from tendon_control.hardware.stepper.wiring import as_wired, link_rate
-from tendon_control.robot.model import Robot
+from tendon_control.backends.stepper.calibration import calibrated, default_path, load_calibration
+from tendon_control.backends.stepper.wiring import as_wired, link_rate
+from tendon_control.core.errors import InputError
+from tendon_control.core.files.paths import resolve
+from tendon_control.model.robot import Robot
 from tendon_control.scenario.schema import ScenarioFile
 
 BOARD_HARDWARE = ("virtual", "serial")

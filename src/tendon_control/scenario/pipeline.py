@@ -3,23 +3,24 @@
 from collections.abc import Sequence
 from typing import Any
 
-from tendon_control.compliance.settings import ImpedanceSettings
-from tendon_control.dynamics.settings import DynamicsSettings
+from tendon_control.control.grasp.stage import GraspOptimizer
+from tendon_control.control.ik.stage import IkSolver
+from tendon_control.control.impedance.settings import ImpedanceSettings
+from tendon_control.control.impedance.stage import ImpedanceController
+from tendon_control.control.stage import Setup, Stage
+from tendon_control.control.tendons.stage import TensionOptimizer
+from tendon_control.control.torque.settings import DynamicsSettings
+from tendon_control.control.torque.stage import DynamicsController
+from tendon_control.control.trajectory.player import Player
+from tendon_control.control.trajectory.settings import channel_limits
+from tendon_control.control.trajectory.stage import TrajectoryGenerator
+from tendon_control.core import channels
+from tendon_control.core.channels import Layout
 from tendon_control.reference.curves import Curves
 from tendon_control.reference.headings import FORCE, robot_vocabulary
 from tendon_control.reference.load import Reference, load_reference
-from tendon_control.reference.player import Player
 from tendon_control.scenario.load import Scenario
 from tendon_control.scenario.on_boards import BOARD_HARDWARE
-from tendon_control.stages import channels
-from tendon_control.stages.base import Setup, Stage
-from tendon_control.stages.channels import Layout
-from tendon_control.stages.dynamics_controller import DynamicsController
-from tendon_control.stages.grasp_optimizer import GraspOptimizer
-from tendon_control.stages.ik_solver import IkSolver
-from tendon_control.stages.impedance_controller import ImpedanceController
-from tendon_control.stages.tension_optimizer import TensionOptimizer
-from tendon_control.stages.trajectory_generator import TrajectoryGenerator, channel_limits
 
 _DEFAULTS = {"impedance": ImpedanceSettings, "dynamics": DynamicsSettings}
 
@@ -60,6 +61,7 @@ def stage_types(scenario: Scenario) -> list[type[Stage]]:
 
 def make_setup(scenario: Scenario, types: Sequence[type[Stage]], realtime: bool = False) -> Setup:
     """Return what the stages and the hardware share."""
+    scenario.robot.check_mobile()
     groups = [*channels.STATE, *(group for stage in types for group in stage.writes)]
     layout, path = Layout(scenario.robot, groups), scenario.path
     return Setup(

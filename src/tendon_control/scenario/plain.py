@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from tendon_control.compiled import Floats
-from tendon_control.errors import InputError
+from tendon_control.control.stage import Stage
+from tendon_control.core.compiled import Floats
+from tendon_control.core.errors import InputError
 from tendon_control.scenario.load import load_scenario
 from tendon_control.scenario.pipeline import make_stage
 from tendon_control.scenario.run import Result, Run
-from tendon_control.stages.base import Stage
 
 
 @contextlib.contextmanager

@@ -7,14 +7,14 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from tendon_control.compiled import Floats
-from tendon_control.hardware.stepper.wiring import home_position, wired_motors
+from tendon_control.backends.stepper.wiring import home_position, wired_motors
+from tendon_control.control.trajectory.settings import channel_limits
+from tendon_control.core.compiled import Floats
 from tendon_control.kinematics.forward import Kinematics
-from tendon_control.robot.model import REVOLUTE, Robot
+from tendon_control.model.robot import REVOLUTE, Robot
+from tendon_control.safety.pose_check import PoseCheck
 from tendon_control.scenario.load import Scenario
-from tendon_control.scenario.pose_check import PoseCheck
 from tendon_control.scenario.rehearsal import Rehearsal, rehearse
-from tendon_control.stages.trajectory_generator import channel_limits
 
 _REACH = 0.005  # share of its chain's length by which a tip may miss its target
 _TURN = 0.05  # [rad] by which it may miss its orientation

@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tendon_control.compiled import Floats
+from tendon_control.control.ik.stage import IkSolver
+from tendon_control.control.trajectory.stage import TrajectoryGenerator
+from tendon_control.core import channels
+from tendon_control.core.compiled import Floats
 from tendon_control.scenario.load import Scenario
 from tendon_control.scenario.pipeline import make_setup, make_stage, planned_curves
-from tendon_control.stages import channels
-from tendon_control.stages.ik_solver import IkSolver
-from tendon_control.stages.trajectory_generator import TrajectoryGenerator
 
 logger = logging.getLogger(__name__)
 

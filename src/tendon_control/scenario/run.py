@@ -6,18 +6,18 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from tendon_control.compiled import Floats
-from tendon_control.compliance.settings import ImpedanceSettings
-from tendon_control.forces.capability import HARD_SURFACE, Capability
-from tendon_control.hardware.interface import Hardware
-from tendon_control.hardware.supervisor import Supervisor
+from tendon_control.analysis.capability import HARD_SURFACE, Capability
+from tendon_control.backends.interface import Hardware
+from tendon_control.control.impedance.settings import ImpedanceSettings
+from tendon_control.control.impedance.stage import ImpedanceController
+from tendon_control.core.compiled import Floats
 from tendon_control.kinematics.forward import Kinematics
+from tendon_control.safety.supervisor import Supervisor
 from tendon_control.scenario.load import Scenario
 from tendon_control.scenario.metrics import METRICS, Meter, MotionMeter, misses
 from tendon_control.scenario.object_meter import ObjectMeter
 from tendon_control.scenario.pipeline import make_setup, stage_types
 from tendon_control.scenario.world import make_hardware
-from tendon_control.stages.impedance_controller import ImpedanceController
 
 REST_TIME = 0.25  # [s] for which a run goes on after a fault, so that the robot comes to rest
 LONGEST_REST = 2.0  # [s]

@@ -4,18 +4,18 @@ from typing import Any, Literal
 
 from pydantic import model_validator
 
-from tendon_control.compliance.settings import ImpedanceSettings
-from tendon_control.dynamics.settings import DynamicsSettings
-from tendon_control.files.settings import Settings, setting
-from tendon_control.hardware.ros2_control import Ros2ControlSettings
-from tendon_control.hardware.settings import SafetySettings
-from tendon_control.hardware.sim.object_settings import ObjectSettings
-from tendon_control.hardware.sim.settings import SimSettings, SurfaceSettings
-from tendon_control.hardware.stepper.settings import StepperSettings
-from tendon_control.stages.grasp_optimizer import GraspSettings
-from tendon_control.stages.ik_solver import IkSettings
-from tendon_control.stages.tension_optimizer import TensionSettings
-from tendon_control.stages.trajectory_generator import GeneratorSettings
+from tendon_control.backends.ros2_control.settings import Ros2ControlSettings
+from tendon_control.backends.stepper.settings import StepperSettings
+from tendon_control.backends.world.object_settings import ObjectSettings
+from tendon_control.backends.world.settings import SimSettings, SurfaceSettings
+from tendon_control.control.grasp.settings import GraspSettings
+from tendon_control.control.ik.settings import IkSettings
+from tendon_control.control.impedance.settings import ImpedanceSettings
+from tendon_control.control.tendons.settings import TensionSettings
+from tendon_control.control.torque.settings import DynamicsSettings
+from tendon_control.control.trajectory.settings import GeneratorSettings
+from tendon_control.core.files.settings import Settings, setting
+from tendon_control.safety.settings import SafetySettings
 
 VERSION = 1
 

@@ -8,8 +8,8 @@ from collections.abc import Generator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from tendon_control.errors import TendonControlError
-from tendon_control.files.worker import start_worker
+from tendon_control.core.errors import TendonControlError
+from tendon_control.core.files.worker import start_worker
 from tendon_control.scenario.load import load_scenario
 from tendon_control.scenario.plain import open_stages, run_plain
 from tendon_control.scenario.run import Result, Run

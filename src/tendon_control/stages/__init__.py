@@ -1,1 +1,1 @@
-"""The pipeline's stages: each joins some maths to the channels of a tick."""
+"""Keeps an import path of release 0.1 working. Import from `tendon_control` itself."""

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from tendon_control.compiled import Floats
+from tendon_control.core.compiled import Floats
 from tendon_control.report.view.page import Page
 
 _SERVICES = {"Start": "start", "Stop": "stop", "Reset": "reset"}

@@ -9,9 +9,9 @@ import trimesh
 import viser
 from scipy.spatial.transform import Rotation
 
-from tendon_control.compiled import Floats
+from tendon_control.core.compiled import Floats
+from tendon_control.model.urdf import Shape
 from tendon_control.report.scene import ACTUAL, WANTED, Color, Scene, Snapshot
-from tendon_control.robot.urdf import Shape
 
 logger = logging.getLogger(__name__)
 

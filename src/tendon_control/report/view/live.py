@@ -12,8 +12,8 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from tendon_control.compiled import Floats
-from tendon_control.errors import InputError
+from tendon_control.core.compiled import Floats
+from tendon_control.core.errors import InputError
 from tendon_control.report.ring import ADDED, Ring
 from tendon_control.report.scene import Scene
 from tendon_control.report.view.controls import Controls

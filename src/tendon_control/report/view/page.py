@@ -8,11 +8,11 @@ import numpy as np
 import viser
 from matplotlib.colors import to_hex
 
-from tendon_control.compiled import Floats
+from tendon_control.core.compiled import Floats
+from tendon_control.core.faults import Fault
 from tendon_control.report.plots import colors
 from tendon_control.report.scene import ACTUAL, WANTED, Scene
 from tendon_control.report.view.drawing import Drawing
-from tendon_control.stages.faults import Fault
 
 _MOST_IN_LEGEND = 6
 

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from tendon_control.compiled import Floats
-from tendon_control.errors import InputError
+from tendon_control.core.compiled import Floats
+from tendon_control.core.errors import InputError
 
 _LONGEST_LINE = 2_000_000  # bytes
 

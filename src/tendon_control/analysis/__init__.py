@@ -1,0 +1,1 @@
+"""Answers worked out off the loop: force analysis, capability and workspace."""

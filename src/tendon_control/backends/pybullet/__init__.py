@@ -1,0 +1,1 @@
+"""The `sim` back end: the robot and its world in PyBullet."""

@@ -1,0 +1,1 @@
+"""The `ros2_control` back end: any robot that controller_manager drives."""

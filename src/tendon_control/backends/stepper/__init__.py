@@ -1,0 +1,1 @@
+"""The `serial` and `virtual` back ends: stepper boards, real or emulated."""

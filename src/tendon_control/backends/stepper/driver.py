@@ -1,0 +1,132 @@
+"""Stepper boards behind the hardware interface."""
+
+import logging
+from collections.abc import Mapping
+
+import numpy as np
+
+from tendon_control.backends.interface import Hardware
+from tendon_control.backends.stepper import moves
+from tendon_control.backends.stepper.boards import Boards
+from tendon_control.backends.stepper.clock import Clock
+from tendon_control.backends.stepper.settings import StepperSettings
+from tendon_control.backends.stepper.slip import SlipDetector
+from tendon_control.core.compiled import Floats
+from tendon_control.core.errors import RunError
+from tendon_control.core.faults import Fault
+from tendon_control.model.reading import Reading
+from tendon_control.model.robot import Robot
+from tendon_control.safety.responses import RESPONSES
+
+logger = logging.getLogger(__name__)
+
+REAL_BUFFER = 0.004  # [s] by default, for the pipeline's own time and the computer's jitter
+_SLIP_PERIOD = 0.01  # [s] between checks for lost steps
+
+
+class StepperDriver(Hardware):
+    """Drives a robot from `as_wired`. Tick it at `link_rate(robot)`.
+
+    Args:
+        robot: With its calibration applied.
+        settings: The scenario's `stepper` section.
+        start: [rad or m] (d,) the pose in which `open` leaves the robot.
+        ports: From `choose_ports`.
+        clock: The wall clock, or that of emulated boards.
+    """
+
+    coarse = True
+
+    def __init__(
+        self,
+        robot: Robot,
+        settings: StepperSettings,
+        start: Floats,
+        ports: Mapping[str, str | None],
+        clock: Clock,
+    ) -> None:
+        self.boards = Boards(
+            robot, clock, REAL_BUFFER if settings.buffer is None else settings.buffer
+        )
+        self.link_delay = self.boards.delay
+        self._robot, self._ports = robot, ports
+        self._start = moves.resting_motors(robot, start)
+        self._reading = Reading(robot)
+        self._has_joint_sensors = np.isfinite(self.boards.scales[: len(robot.dofs)]).any()
+        self._force_lag = self.boards.cell_lag("/f")
+        self._slip = SlipDetector(robot, settings.following_error)
+        self._read_host_time = self._slip_host_time = clock.now()
+        self._needs_homing = True
+
+    def open(self) -> None:
+        """Connect, home, and move to the start pose with the tendons taut."""
+        try:
+            self.boards.connect(self._ports)
+            self._home()
+        except BaseException:
+            self.boards.close()
+            raise
+
+    def read(self) -> Reading:
+        """Return the newest state of all boards."""
+        boards, reading = self.boards, self._reading
+        boards.poll()
+        self._read_host_time = boards.clock.now()
+        reading.motors[:] = boards.motors
+        joints, tensions, forces = moves.split_values(self._robot, boards.values)
+        reading.joints[:], reading.tensions[:], reading.forces[:] = joints, tensions, forces
+        if self._has_joint_sensors and self._read_host_time - self._slip_host_time >= _SLIP_PERIOD:
+            self._find_lost_steps()
+        reading.age, reading.fault = boards.age + self._force_lag, boards.fault
+        return reading
+
+    def write(self, commands: Floats) -> None:
+        """Stream the commands, stamped from the last `read`. After a fault the boards hold."""
+        self.boards.stream(commands, self._read_host_time)
+
+    def idle(self, commands: Floats, period: float) -> None:
+        """Wait without streaming, so that the pause before the first tick is no fault."""
+        self.boards.idle(period)
+
+    def home(self) -> None:
+        """Home again, also after a board's reset, and return to the start pose."""
+        self._needs_homing = True
+        self.boards.configure()
+        self._home()
+
+    def reset(self) -> None:
+        """Clear the boards' faults, unless a motor's position is in doubt."""
+        self.boards.poll()
+        homed = self.boards.bits("homed")
+        if self._needs_homing or not homed.all():
+            raise RunError("The motors have lost their position. Home them first.")
+        self.boards.clear()
+
+    def close(self) -> None:
+        """Bring the motors to rest. They stay powered, so that the tendons stay held."""
+        self.boards.close()
+
+    def _home(self) -> None:
+        boards = self.boards
+        self.link_delay = boards.delay
+        moves.wait_for_sensors(boards)
+        if problem := moves.overload(boards):
+            raise RunError(f"Before homing, {problem}. Free it, or run `tendonctl calibrate`.")
+        logger.info("Homing.")
+        moves.home(boards)
+        logger.info("Moving to the start pose.")
+        try:
+            moves.move(boards, self._start)
+        except RunError as error:
+            boards.fail(Fault.HARDWARE, str(error))
+            raise
+        self._needs_homing = False
+        boards.idle(
+            0.1 + 2 * boards.cell_lag("")
+        )  # slow sensors must show the robot at rest before they are zeroed
+
+    def _find_lost_steps(self) -> None:
+        reading, self._slip_host_time = self._reading, self._read_host_time
+        if motor := self._slip.slipped(reading.motors, reading.joints, reading.tensions):
+            self._needs_homing = True
+            self.boards.fail(Fault.LOST_STEPS, RESPONSES[Fault.LOST_STEPS].message.format(motor))

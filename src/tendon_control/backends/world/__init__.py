@@ -1,0 +1,1 @@
+"""The simulated world as a scenario describes it, for every simulator alike."""

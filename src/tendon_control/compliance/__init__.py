@@ -1,1 +1,0 @@
-"""The impedance filter, the force laws and contact detection."""

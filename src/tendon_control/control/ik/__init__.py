@@ -1,0 +1,1 @@
+"""The `ik_solver` node: turns targets for tips into motion of joints."""

@@ -1,0 +1,1 @@
+"""The `tension_optimizer` node: tendon tensions, and the motor commands that give them."""

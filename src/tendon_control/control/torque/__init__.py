@@ -1,0 +1,1 @@
+"""The `dynamics_controller` node: adaptive torque control."""

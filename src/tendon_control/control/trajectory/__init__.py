@@ -1,0 +1,1 @@
+"""The `trajectory_generator` node: plays the reference within its limits."""

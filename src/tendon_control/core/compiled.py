@@ -1,0 +1,65 @@
+"""The `kernel` decorator, which compiles a function with Numba, and quick ways to call one."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numba.core.dispatcher import Dispatcher
+from numpy.typing import NDArray
+
+from tendon_control.core.kernel_cache import KernelCache
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def kernel(function: Function) -> Function:
+    """Compile `function` on its first call, and keep the machine code for later processes.
+
+    It is compiled again whenever it, a kernel that it calls or a constant in either has changed.
+    Division by zero gives inf or NaN, as in NumPy, and the GIL is released.
+    """
+    return _compile(function, allocates=True)
+
+
+def lean_kernel(function: Function) -> Function:
+    """Like `kernel`, for a function that neither makes nor returns an array.
+
+    It counts no references to the arrays that it is given. With tuples of arrays, that counting
+    takes as long as the arithmetic.
+    """
+    return _compile(function, allocates=False)
+
+
+def _compile(function: Function, allocates: bool) -> Function:
+    options: Any = {"nogil": True, "error_model": "numpy", "_nrt": allocates}
+    compiled: Any = numba.njit(**options)(function)
+    if isinstance(compiled, Dispatcher):  # NUMBA_DISABLE_JIT leaves the function as it is
+        cast(Any, compiled)._cache = KernelCache(compiled)
+    return cast(Function, compiled)
+
+
+def bind(function: Callable[..., Any], *arguments: Any) -> Callable[[], Any]:
+    """Return a call of a kernel with these very arguments, to be changed in place between calls.
+
+    It skips the look-up of their types, which for tuples of record arrays takes microseconds.
+    """
+    if isinstance(function, Dispatcher):
+        function = function.compile(tuple(map(numba.typeof, arguments)))
+    return partial(function, *arguments)
+
+
+def pin_types(function: Function) -> Function:
+    """Like `bind`, for a kernel whose arguments change but keep the types of the first call."""
+    entry: Any = None
+
+    def call(*arguments: Any) -> Any:
+        nonlocal entry
+        entry = entry or cast(Any, bind(function, *arguments)).func
+        return entry(*arguments)
+
+    return cast(Function, call)

@@ -1,1 +1,0 @@
-"""Tendon tensions, grasp forces, and the analysis of any body-and-tendon system."""

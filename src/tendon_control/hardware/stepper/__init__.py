@@ -1,1 +1,0 @@
-"""Stepper boards over serial, real or emulated."""

@@ -1,0 +1,71 @@
+"""Turn a URDF or xacro file into URDF text, within limits."""
+
+import contextlib
+import io
+import re
+import time
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+from unittest import mock
+
+from tendon_control.core.errors import InputError
+from tendon_control.core.files.paths import package_folder
+from tendon_control.core.files.text import read_text
+
+MAX_BYTES = 10_000_000
+MAX_XACRO_SECONDS = 5.0  # of processor time; macros that call each other can grow without end
+
+
+def read_description(path: Path, xacro_arguments: Mapping[str, str]) -> str:
+    """Return the URDF text, with xacro expanded. A xacro file can run code, as in ROS itself."""
+    text = read_text(path, MAX_BYTES)
+    if "<!ENTITY" in text:
+        raise InputError(f"{path}: XML entities are not accepted. Use xacro properties instead.")
+    # The text is already decoded, and files in the wild declare versions such as "0.0".
+    text = re.sub(r"^(\s*)<\?xml.*?\?>", r"\1", text, count=1, flags=re.DOTALL)
+    if path.suffix.lower() == ".xacro" or re.search(r"<xacro:|\$\(find ", _without_comments(text)):
+        text = _expand(text, path, xacro_arguments)
+    if len(text) > MAX_BYTES:
+        raise InputError(f"{path}: expands past {MAX_BYTES / 1e6:g} MB. Simplify its macros.")
+    return text
+
+
+def _without_comments(text: str) -> str:
+    head, *rest = text.split("<!--")
+    return head + "".join(part.partition("-->")[2] for part in rest)
+
+
+def _expand(text: str, path: Path, arguments: Mapping[str, str]) -> str:
+    import xacro
+    import xacro.substitution_args
+
+    deadline = time.thread_time() + MAX_XACRO_SECONDS
+    evaluate = xacro.eval_all
+
+    def evaluate_in_time(*args: Any) -> Any:
+        if time.thread_time() > deadline:
+            raise TimeoutError(f"still expanding after {MAX_XACRO_SECONDS:g} s")
+        return evaluate(*args)
+
+    def find(package: str) -> str:
+        return str(package_folder(package, path.parent))
+
+    # xacro has no hooks for either: it finds packages through a sourced ROS alone.
+    with (
+        mock.patch.object(xacro, "eval_all", evaluate_in_time),
+        mock.patch.object(xacro.substitution_args, "_eval_find", find),
+        contextlib.redirect_stderr(io.StringIO()),
+    ):
+        try:
+            xacro.init_stacks(str(path))
+            document = xacro.parse(text)
+            xacro.process_doc(document, mappings=dict(arguments))
+            return str(document.documentElement.toprettyxml(indent="  "))
+        except Exception as error:  # its expressions are Python, and can raise anything
+            endless = "recursion" in str(error)
+            reason = "a macro or include calls itself" if endless else " ".join(str(error).split())
+            raise InputError(
+                f"{path}: xacro failed: {reason[:300]}. Correct the file, or give its arguments "
+                "under xacro_args in the robot file."
+            ) from None

@@ -1,0 +1,66 @@
+"""Conversions between rotation matrices, roll-pitch-yaw angles and quaternions (x, y, z, w)."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from tendon_control.core.compiled import Floats, kernel
+
+
+def rotation_from_rpy(rpy: Sequence[float] | Floats) -> Floats:
+    """Return R = Rz(yaw) Ry(pitch) Rx(roll), shape (3, 3), as URDF defines it. Angles in rad."""
+    (cr, cp, cy), (sr, sp, sy) = np.cos(rpy), np.sin(rpy)
+    return np.array(
+        [
+            [cy * cp, cy * sp * sr - sy * cr, cy * sp * cr + sy * sr],
+            [sy * cp, sy * sp * sr + cy * cr, sy * sp * cr - cy * sr],
+            [-sp, cp * sr, cp * cr],
+        ]
+    )
+
+
+@kernel
+def store_quaternion(out: Floats, rotation: Floats) -> None:
+    """Write the unit quaternion (x, y, z, w) of a (3, 3) rotation into `out`, with w >= 0."""
+    trace = rotation[0, 0] + rotation[1, 1] + rotation[2, 2]
+    i = 0
+    for axis in range(1, 3):
+        if rotation[axis, axis] > rotation[i, i]:
+            i = axis
+    j, k = (i + 1) % 3, (i + 2) % 3
+    if trace >= rotation[i, i]:  # start from the largest component, so that nothing cancels
+        out[i] = rotation[k, j] - rotation[j, k]
+        out[j] = rotation[i, k] - rotation[k, i]
+        out[k] = rotation[j, i] - rotation[i, j]
+        out[3] = 1.0 + trace
+    else:
+        out[i] = 1.0 - trace + 2.0 * rotation[i, i]
+        out[j] = rotation[j, i] + rotation[i, j]
+        out[k] = rotation[k, i] + rotation[i, k]
+        out[3] = rotation[k, j] - rotation[j, k]
+    length = math.copysign(math.sqrt(out[0] ** 2 + out[1] ** 2 + out[2] ** 2 + out[3] ** 2), out[3])
+    for part in range(4):
+        out[part] /= length
+
+
+@kernel
+def store_rotation(out: Floats, quaternion: Floats) -> None:
+    """Write the (3, 3) rotation of a quaternion (x, y, z, w), of any length, into `out`."""
+    x, y, z, w = quaternion[0], quaternion[1], quaternion[2], quaternion[3]
+    s = 2.0 / (x * x + y * y + z * z + w * w)
+    out[0, 0], out[0, 1], out[0, 2] = (
+        1 - s * (y * y + z * z),
+        s * (x * y - z * w),
+        s * (x * z + y * w),
+    )
+    out[1, 0], out[1, 1], out[1, 2] = (
+        s * (x * y + z * w),
+        1 - s * (x * x + z * z),
+        s * (y * z - x * w),
+    )
+    out[2, 0], out[2, 1], out[2, 2] = (
+        s * (x * z - y * w),
+        s * (y * z + x * w),
+        1 - s * (x * x + y * y),
+    )

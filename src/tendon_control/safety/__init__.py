@@ -1,0 +1,1 @@
+"""What stands between the stages and every back end: limits, sensor checks and faults."""

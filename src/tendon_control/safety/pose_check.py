@@ -1,0 +1,73 @@
+"""What can be wrong with one pose of a stepper robot: a collision, a tension, a motor's load."""
+
+import numpy as np
+
+from tendon_control.backends.stepper.settings import StepperSettings
+from tendon_control.core.compiled import Floats
+from tendon_control.dynamics.tensions import TensionSolver
+from tendon_control.kinematics.collisions import CollisionChecker
+from tendon_control.kinematics.forward import Kinematics
+from tendon_control.model.robot import Robot
+
+
+class PoseCheck:
+    """Each check returns the problem and its cure, or None."""
+
+    def __init__(self, robot: Robot, settings: StepperSettings) -> None:
+        self.pose, self._robot, self._settings = Kinematics(robot), robot, settings
+        self._shapes, self._solver = CollisionChecker(robot), TensionSolver(robot)
+        self._joints = np.array([actuator.joint for actuator in robot.actuators])
+        self._floor = None if isinstance(settings.floor, str) else settings.floor
+        if settings.floor == "auto" and not self._shapes.below(0.0):
+            self._floor = 0.0
+
+    def close(self) -> None:
+        """Free the shapes."""
+        self._shapes.close()
+
+    def collision(self, positions: Floats) -> str | None:
+        """Go to the positions (d,), and check the links against each other and the floor."""
+        self._shapes.place(self.pose.move_to(positions))
+        if self._floor is not None and (links := self._shapes.below(self._floor)):
+            return f"{links[0]} goes through the floor. Keep it above, or set stepper.floor."
+        if self._settings.self_collision and (pairs := self._shapes.collisions()):
+            return (
+                f"{pairs[0][0]} collides with {pairs[0][1]}. Keep them apart; if their shapes are "
+                "too coarse, set stepper.self_collision to false."
+            )
+        return None
+
+    def load(self, forces: Floats) -> str | None:
+        """Check sensors, tendons and motors while the tips apply `forces` [N] (tips, 3)."""
+        robot, pose = self._robot, self.pose
+        holding, pressing = pose.holding_torque(), np.zeros(len(robot.dofs))
+        for tip, force in zip(robot.tips, forces, strict=True):
+            size, sensor = np.linalg.norm(force), robot.sensors.force.get(tip)
+            if sensor and size > sensor.limit:
+                return (
+                    f"{tip} presses {size:.3g} N, past its limit of {sensor.limit:.3g} N. Ask less."
+                )
+            if size:
+                pressing += force @ pose.jacobian(tip)[:3]
+        if (scale := self._solver.solve(pose, holding, pressing)) < 0.99:
+            return (
+                f"the tendons' tension limits allow {scale:.0%} of the load. Ask for less force, "
+                "or change the pose."
+            )
+        winds, torques = self._joints < 0, (holding + pressing)[self._joints]
+        loads = np.where(winds, self._solver.pulls, torques)
+        places = np.where(winds, self._solver.motor_positions(), pose.frames.q[self._joints])
+        for actuator, load, place in zip(robot.actuators, loads, places, strict=True):
+            name, (lower, upper) = actuator.name, actuator.travel
+            torque, most = abs(load) * actuator.per_radian, actuator.settings.holding_torque
+            if most and torque > most:
+                return f"{name} needs {torque:.3g} N m, and holds {most:g}. Lower its load."
+            if not lower - actuator.step <= place <= upper + actuator.step:
+                return f"{name} leaves its travel, {lower:.3g} to {upper:.3g}. Move less far."
+        return None
+
+    def motors_without_stretch(self) -> Floats:
+        """Return where the motors (A,) would be for this pose, if no tendon stretched."""
+        winding = self._robot.tendons.winding
+        wound = self.pose.tendon_map()[0] @ winding / np.maximum((winding**2).sum(axis=0), 1e-12)
+        return np.where(self._joints < 0, wound, self.pose.frames.q[self._joints])

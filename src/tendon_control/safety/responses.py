@@ -1,0 +1,69 @@
+"""Every named stop, what the hardware then does, and the cure."""
+
+from enum import Enum
+from typing import NamedTuple
+
+from tendon_control.core.faults import Fault
+
+
+class Action(Enum):
+    """What position-driven motors do. Effort-driven ones always damp and bear gravity."""
+
+    HOLD = "hold"
+    BACK_OFF = "back off"
+    RELEASE = "release"
+
+
+class Response(NamedTuple):
+    """A fault's action, and its message. `{}` stands for the name of a `subject`."""
+
+    action: Action
+    subject: str  # tip | tendon | joint | actuator | sensor, or empty
+    message: str
+
+
+RESPONSES = {
+    Fault.EMERGENCY_STOP: Response(Action.HOLD, "", "The emergency stop was used."),
+    Fault.STALE_TICK: Response(
+        Action.HOLD, "", "No command came back in time. Lower the rate, or check the network."
+    ),
+    Fault.NODE_LOST: Response(Action.HOLD, "", "A node died or fell silent. Start the run again."),
+    Fault.BAD_COMMAND: Response(
+        Action.HOLD, "actuator", "The command for {} is not a number. Check the nodes before it."
+    ),
+    Fault.FORCE_LIMIT: Response(
+        Action.BACK_OFF, "tip", "The force on {} passed its limit. Clear the path, or move slower."
+    ),
+    Fault.TENSION_LIMIT: Response(
+        Action.RELEASE,
+        "tendon",
+        "The tension of {} passed its limit. Check what blocks the joints.",
+    ),
+    Fault.TENDON_SNAPPED: Response(
+        Action.RELEASE, "tendon", "{} stays slack as it is reeled in. Check it for a break."
+    ),
+    Fault.SENSOR_LOST: Response(
+        Action.HOLD,
+        "sensor",
+        "The sensor of {} froze, jumped or gives no number. Check its wiring.",
+    ),
+    Fault.NO_CONTACT: Response(
+        Action.HOLD,
+        "tip",
+        "{} found nothing that bears the force. Start nearer, or raise impedance.travel (in a "
+        "grasp, grasp.reach).",
+    ),
+    Fault.LOOP_SINGULAR: Response(
+        Action.HOLD, "", "A closed loop is near a singular pose. Keep the reference away from it."
+    ),
+    Fault.OBJECT_DROPPED: Response(
+        Action.HOLD, "", "The object fell. Lower grasp.friction, so that the hand grips harder."
+    ),
+    Fault.LOST_STEPS: Response(
+        Action.HOLD, "actuator", "{} lost steps. Lower its speed or load, then home again."
+    ),
+    Fault.HARDWARE: Response(Action.HOLD, "", "The hardware reports a fault."),
+    Fault.RUNAWAY: Response(
+        Action.HOLD, "joint", "{} is far past its speed or position limit. Check gains and wiring."
+    ),
+}
