@@ -12,6 +12,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numba.extending import register_jitable
 from scipy.sparse.csgraph import connected_components
 
 from tendon_control.core.algebra import cholesky, cholesky_solve, clip
@@ -64,6 +65,22 @@ class Winding(NamedTuple):
     arms: Floats  # [m] (d, A + 1): A, then the passive torque
     groups: Ints  # a row per group: how many dofs and motors it has, then those dofs and motors
     tendon_map: Floats  # [m] (d, T): R
+
+
+# These two are plain Python that kernels can also call, so a call from Python never compiles.
+@register_jitable(_nrt=True)
+def group_dofs(winding: Winding, group: int) -> Ints:
+    """Return the degrees of freedom that a group of motors moves, as places in `robot.dofs`."""
+    dof_count = winding.groups[group, 0]
+    return winding.groups[group, 2 : 2 + dof_count]
+
+
+@register_jitable(_nrt=True)
+def group_motors(winding: Winding, group: int) -> Ints:
+    """Return the motors of a group, as places in `robot.actuators`."""
+    first = 2 + winding.groups[group, 0]
+    motor_count = winding.groups[group, 1]
+    return winding.groups[group, first : first + motor_count]
 
 
 def new_winding(robot: Robot, co_contraction: float) -> Winding:
