@@ -33,7 +33,8 @@
   <exec_depend>joint_state_topic_hardware_interface</exec_depend>
   <exec_depend>joint_trajectory_controller</exec_depend>
 
-  <!-- pip brings the rest of setup.py's list, which Ubuntu lacks or has too old: docs/install.md. -->
+  <!-- pip brings the rest of setup.py's list, which Ubuntu lacks or has too old.
+       See docs/getting-started/install.md. -->
   <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-scipy</exec_depend>

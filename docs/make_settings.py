@@ -1,4 +1,4 @@
-"""Write docs/settings.md from the schemas. A test fails while that page is out of date."""
+"""Write docs/reference/settings.md from the schemas. A test fails while it is out of date."""
 
 import json
 import typing
@@ -13,7 +13,7 @@ from tendon_control.model.schema import RobotFile
 from tendon_control.scenario.metrics import METRICS
 from tendon_control.scenario.schema import ScenarioFile
 
-PAGE = Path(__file__).with_name("settings.md")
+PAGE = Path(__file__).parent / "reference" / "settings.md"
 SIGNS = {"gt": ">", "ge": ">=", "lt": "<", "le": "<="}
 
 

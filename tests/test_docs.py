@@ -10,7 +10,7 @@ import tendon_control
 from tendon_control.cli.main import COMMANDS, main
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def text(name):
@@ -29,20 +29,20 @@ def test_links_lead_somewhere(page):
 
 def test_the_readme_lists_every_page_and_command():
     for page in PAGES[1:]:
-        assert f"(docs/{page.name})" in text("README.md")
+        assert f"({page.relative_to(ROOT)})" in text("README.md")
     for command in COMMANDS:
         assert f"`{command}`" in text("README.md")
 
 
 def test_the_settings_page_is_what_the_schemas_give():
     generated = runpy.run_path(str(ROOT / "docs/make_settings.py"))["page"]()
-    assert text("docs/settings.md") == generated, "Run: python docs/make_settings.py"
+    assert text("docs/reference/settings.md") == generated, "Run: python docs/make_settings.py"
 
 
 def test_every_public_name_imports_and_is_documented():
     for name in tendon_control.__all__:
         assert getattr(tendon_control, name).__doc__
-        assert f"`{name}" in text("docs/python.md")
+        assert f"`{name}" in text("docs/how-to/use-from-python.md")
 
 
 def test_the_example_presses_and_then_eases(capsys):
@@ -53,7 +53,7 @@ def test_the_example_presses_and_then_eases(capsys):
 
 def test_the_tutorial_runs_as_written(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    tutorial = text("docs/your-own-robot.md")
+    tutorial = text("docs/getting-started/your-own-robot.md")
     for body, name in re.findall(r"```(?:yaml|xml)\n((?:#|<!--) (\S+).*?)```", tutorial, re.DOTALL):
         Path(name).write_text(body, encoding="utf-8")
     commands = re.findall(r"^tendonctl ([^#\n]*)", tutorial, re.MULTILINE)

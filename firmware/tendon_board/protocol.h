@@ -1,4 +1,5 @@
-// The messages on the wire, as docs/protocol.md specifies them. All are little-endian and packed.
+// The messages on the wire, as docs/reference/protocol.md specifies them.
+// All are little-endian and packed.
 #pragma once
 
 #include <stdbool.h>

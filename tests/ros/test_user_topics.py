@@ -24,7 +24,7 @@ from tendon_control.ros.targets import TargetSender
 from tendon_control.ros.ticks import LATCHED
 from tendon_control.scenario.pipeline import _DEFAULTS
 
-PAGE = Path(__file__).parents[2] / "docs" / "ros.md"
+PAGE = Path(__file__).parents[2] / "docs" / "reference" / "ros.md"
 FORCE = np.array([3.0, -6.0, 0.0])
 
 
