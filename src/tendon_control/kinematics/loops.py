@@ -49,7 +49,7 @@ def loop_gaps(tree: Tree, frames: Frames) -> Floats:
             sign, link = 1.0 - 2.0 * side, loop.link[side]
             point = point_in_root(frames, link, loop.position[side])
             axis = rotate3(frames.rotation[link], loop.axis[side])
-            axis = scale3(axis, loop.size if loop.kind == REVOLUTE else 0.0)
+            axis = scale3(axis, loop.length_scale if loop.kind == REVOLUTE else 0.0)
             for r in range(6):
                 rows[6 * k + r, free] += sign * (point + axis)[r]
             while link > 0:
@@ -105,12 +105,14 @@ def _settle(tree: Tree, frames: Frames, units: Floats) -> float:
         apply_couplings(tree, frames.q, frames.coupling)
         margin = 1.0
         for i in range(len(column)):
-            square = (0.01 * tree.loops[0].size / units[dofs + i]) ** 2  # a column may vanish
+            square = (
+                0.01 * tree.loops[0].length_scale / units[dofs + i]
+            ) ** 2  # a column may vanish
             for r in range(len(rows)):
                 square += rows[r, dofs + i] ** 2
             margin = min(margin, factor[i, i] / math.sqrt(square))
         for r in range(len(rows)):
-            if not abs(rows[r, free]) < _LOOSEST * tree.loops[r // 6].size:
+            if not abs(rows[r, free]) < _LOOSEST * tree.loops[r // 6].length_scale:
                 margin = 0.0
         return margin
     return 0.0
@@ -137,7 +139,7 @@ def close_loops(tree: Tree, frames: Frames, positions: Floats) -> bool:
     start, units, move = q.copy(), np.ones(len(q)), np.empty(len(q))
     for link in tree.links:
         if link.kind == PRISMATIC:
-            units[link.joint] = tree.loops[0].size
+            units[link.joint] = tree.loops[0].length_scale
     margin = _settle(tree, frames, units)
     for _ in range(_MOST_STEPS):
         longest = 0.0

@@ -2,32 +2,34 @@
 
 import numpy as np
 
-from tendon_control.model.robot import Records, Robot
+from tendon_control.core.records import Matrix3, Record, RecordArray, Vector3
+from tendon_control.model.robot import Robot
 from tendon_control.model.rotations import rotation_from_rpy
 
-FORCE_SENSOR = np.dtype(
-    [
-        ("fitted", "?"),
-        ("tip", "i8"),  # the tip's link
-        ("link", "i8"),  # the link that carries it
-        ("axes", "f8", (3, 3)),  # in that link's frame
-        ("tool_mass", "f8"),  # [kg]
-        ("limit", "f8"),  # [N]
-        ("threshold", "f8"),  # [N] above which there is contact
-        ("bias", "f8", (3,)),  # [N] along its own axes
-    ],
-    align=True,
-)
+
+class ForceSensor(Record):
+    """The three-axis force sensor of one tip."""
+
+    fitted: bool  # whether the tip has a sensor at all
+    tip: int  # the index of the tip's link
+    link: int  # the index of the link that carries the sensor
+    axes: Matrix3  # the sensor's axes as columns, in that link's frame
+    tool_mass: float  # [kg] beyond the sensor, whose weight is in its reading
+    limit: float  # [N] above which the robot backs off and stops
+    threshold: float  # [N] above which the tip is in contact
+    bias: Vector3  # [N] what it reads without a load, along its own axes
 
 
-def force_sensors(robot: Robot) -> Records:
-    """Return a FORCE_SENSOR record for each tip, whether or not it has one."""
-    records = np.zeros(len(robot.tips), FORCE_SENSOR)
-    records["tip"] = records["link"] = robot.tip_links
-    records["axes"] = np.eye(3)
+def force_sensors(robot: Robot) -> RecordArray[ForceSensor]:
+    """Return a new record for each tip, whether or not it has a sensor. Every bias is zero."""
+    tips = robot.tip_links
+    records = ForceSensor.array(len(tips), tip=tips, link=tips, axes=np.eye(3))
     for record, tip in zip(records, robot.tips, strict=True):
         if sensor := robot.sensors.force.get(tip):
-            record["fitted"], record["link"] = True, robot.link_index(sensor.link or tip)
-            record["axes"], record["tool_mass"] = rotation_from_rpy(sensor.rpy), sensor.tool_mass
-            record["limit"], record["threshold"] = sensor.limit, sensor.contact_threshold
+            record.fitted = True
+            record.link = robot.link_index(sensor.link or tip)
+            record.axes = rotation_from_rpy(sensor.rpy)
+            record.tool_mass = sensor.tool_mass
+            record.limit = sensor.limit
+            record.threshold = sensor.contact_threshold
     return records

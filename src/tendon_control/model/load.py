@@ -10,7 +10,7 @@ from tendon_control.core.files.paths import find, resolve
 from tendon_control.core.files.settings import check_version, validate
 from tendon_control.core.files.yaml_file import Document, load_yaml
 from tendon_control.model.description import read_description
-from tendon_control.model.loops import squared
+from tendon_control.model.loops import with_exact_right_angles
 from tendon_control.model.mechanism import Mechanism
 from tendon_control.model.names import index_of
 from tendon_control.model.robot import Robot, Sensors
@@ -44,7 +44,7 @@ def load_robot(robot: str | Path, folder: Path = Path()) -> Robot:
     }
     urdf = read_description(urdf_path, arguments)
     name, bodies = parse_urdf(urdf, urdf_path)
-    bodies = squared(bodies) if file.loops else bodies
+    bodies = with_exact_right_angles(bodies) if file.loops else bodies
     mechanism = Mechanism(bodies, file, document)
     tips = _tips(mechanism, file, document)
     tendons, actuators = build_transmission(mechanism, file, document)

@@ -9,7 +9,15 @@ import numpy as np
 from tendon_control.core.files.yaml_file import Document
 from tendon_control.model.loops import build_loops
 from tendon_control.model.names import index_of
-from tendon_control.model.robot import COUPLING, FIXED, LINK, PRISMATIC, REVOLUTE, JointLimits, Tree
+from tendon_control.model.robot import (
+    FIXED,
+    PRISMATIC,
+    REVOLUTE,
+    Coupling,
+    JointLimits,
+    Tree,
+    TreeLink,
+)
 from tendon_control.model.rotations import rotation_from_rpy
 from tendon_control.model.schema import CouplingSettings, FourBarSettings, JointSettings, RobotFile
 from tendon_control.model.urdf import MOVING, Link
@@ -108,7 +116,7 @@ class Mechanism:
         return limits
 
     def _link_records(self) -> np.ndarray:
-        records = np.zeros(len(self._bodies), LINK)
+        records = np.zeros(len(self._bodies), TreeLink.dtype)
         records["parent"], records["joint"], records["kind"] = -1, -1, FIXED
         records["rotation"] = np.eye(3)
         for record, body in zip(records, self._bodies, strict=True):
@@ -134,7 +142,7 @@ class Mechanism:
                 rows.append((*pair, sign, bar.offset, bar.link, bar.crank, bar.coupler, bar.rocker))
             else:
                 rows.append((*pair, rule.ratio, rule.offset, 0.0, 0.0, 0.0, 0.0))
-        return np.array(rows, COUPLING)
+        return np.array(rows, Coupling.dtype)
 
     def _check_four_bar(self, name: str, bar: FourBarSettings, leader: int) -> None:
         """Rocker, coupler and the diagonal must form a triangle over the leader's whole range."""

@@ -4,9 +4,8 @@ from typing import Literal
 
 from pydantic import model_validator
 
-from tendon_control.core.files.settings import Range, Settings, Vector, setting
+from tendon_control.core.files.settings import Direction, Range, Settings, Vector, setting
 from tendon_control.model.boards import BoardSettings
-from tendon_control.model.loops import LoopSettings
 
 VERSION = 1
 
@@ -54,6 +53,32 @@ class CouplingSettings(Settings):
     def _one_rule(self) -> "CouplingSettings":
         if self.four_bar and {"ratio", "offset"} & self.model_fields_set:
             raise ValueError("give either four_bar, or ratio and offset.")
+        return self
+
+
+class LoopFrameSettings(Settings):
+    """One side of a cut joint."""
+
+    link: str = setting(..., "", "The link that it is fixed to.")
+    xyz: Vector = setting((0.0, 0.0, 0.0), "m", "Its origin in that link's frame.")
+    rpy: Vector = setting((0.0, 0.0, 0.0), "rad", "Its axes in that link's frame.")
+
+
+class LoopSettings(Settings):
+    """A joint that the URDF cannot hold, because it closes a loop."""
+
+    type: Literal["spherical", "revolute"] = setting("revolute", "", "The cut joint.")
+    frames: tuple[LoopFrameSettings, LoopFrameSettings] = setting(..., "", "What it joins.")
+    axis: Direction = setting((0.0, 0.0, 1.0), "", "Its axis, in both frames.")
+    passive: list[str] = setting(
+        ..., "", "The joints whose positions the loop decides.", min_length=1
+    )
+    damping: float = setting(0.0, "N m s/rad", "Of a revolute cut joint.", ge=0, le=1e6)
+
+    @model_validator(mode="after")
+    def _damped_hinge(self) -> "LoopSettings":
+        if self.damping and self.type != "revolute":
+            raise ValueError("only a revolute cut joint has damping. Remove it.")
         return self
 
 

@@ -8,7 +8,7 @@ from tendon_control.core.compiled import Floats
 from tendon_control.core.files.yaml_file import Document
 from tendon_control.model.mechanism import Mechanism
 from tendon_control.model.names import index_of
-from tendon_control.model.robot import PATH_POINT, Actuator, Routing, Tendons, Tree
+from tendon_control.model.robot import Actuator, PathPoint, Routing, Tendons, Tree
 from tendon_control.model.schema import ActuatorSettings, RobotFile
 
 
@@ -77,7 +77,7 @@ def _routing(mechanism: Mechanism, file: RobotFile, document: Document) -> Routi
             at_zero.append(_in_root_at_zero(mechanism.tree, link, np.array(point)))
         length[column] = sum(map(math.dist, at_zero, at_zero[1:]))
         length[column] -= tendon.preload / tendon.stiffness
-    routing = Routing(arms, np.array(points, PATH_POINT), length)
+    routing = Routing(arms, np.array(points, PathPoint.dtype), length)
     for name, crossed in zip(file.tendons, crossed_joints(mechanism.tree, routing).T, strict=True):
         if not crossed.any():
             raise document.error(("tendons", name), "crosses no joint. Route it over at least one.")
