@@ -21,10 +21,18 @@ _HOMES = {
     "control.torque.settings": ("DynamicsSettings",),
     "analysis.forces": ("ForceAnalysis", "analyse_forces"),
     "dynamics.tensions": ("TensionSolver",),
-    "backends.interface": ("Hardware", "Reading"),
     "scenario.load": ("Scenario", "load_scenario"),
     "scenario.run": ("Result", "Run"),
     "scenario.plain": ("open_stages", "run_plain", "simulate"),
+    # For those who write a back end, a stage or a force law.
+    "backends.backend": ("Backend",),
+    "backends.interface": ("Hardware", "RosHost"),
+    "model.reading": ("Reading", "true_columns"),
+    "core.faults": ("Fault",),
+    "scenario.conformance": ("check_backend",),
+    "core.files.settings": ("Settings", "setting"),
+    "control.stage": ("Setup", "Stage", "Task"),
+    "core.channels": ("Group", "Layout"),
 }
 _MODULE_OF = {name: module for module, names in _HOMES.items() for name in names}
 __all__ = sorted(_MODULE_OF)

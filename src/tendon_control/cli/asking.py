@@ -14,11 +14,9 @@ def ask(question: str) -> str:
     return line.strip()
 
 
-def confirm_start(what: str) -> None:
-    """Return once the user has typed `start`. Raises RunError for any other answer."""
-    answer = ask(
-        f"{what}\nConnecting resets the board, so the motors let go for two seconds: support "
-        "whatever could fall.\nKeep clear, with the emergency stop in reach, and type 'start':"
-    )
+def confirm_start(what: str, warning: str = "") -> None:
+    """Say `what` will happen, and return once `start` is typed. Raises RunError if it is not."""
+    lines = (what, warning, "Keep clear, with the emergency stop in reach, and type 'start':")
+    answer = ask("\n".join(filter(None, lines)))
     if answer.strip("'\"").lower() != "start":
         raise RunError("Not started. Nothing has moved.")

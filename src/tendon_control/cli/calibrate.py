@@ -5,6 +5,7 @@ import contextlib
 import logging
 from pathlib import Path
 
+from tendon_control.backends.backend import find_backend
 from tendon_control.backends.stepper.calibration import (
     Calibration,
     calibrated,
@@ -13,7 +14,6 @@ from tendon_control.backends.stepper.calibration import (
     save_calibration,
 )
 from tendon_control.backends.stepper.calibrator import Calibrator
-from tendon_control.backends.stepper.settings import StepperSettings
 from tendon_control.backends.stepper.wiring import as_wired
 from tendon_control.cli.asking import ask
 from tendon_control.cli.connection import add_connection_arguments, connected
@@ -23,6 +23,7 @@ from tendon_control.core.files.yaml_file import MAX_BYTES
 from tendon_control.model.load import load_robot
 from tendon_control.model.robot import Robot
 from tendon_control.safety.pose_check import PoseCheck
+from tendon_control.safety.settings import SafetySettings
 
 logger = logging.getLogger(__name__)
 
@@ -37,14 +38,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     """Calibrate. With --yes, or on emulated boards, the steps that need a person are skipped."""
-    robot, real = as_wired(load_robot(arguments.robot)), arguments.hardware == "serial"
+    robot = as_wired(load_robot(arguments.robot))
+    real = not find_backend(arguments.hardware).simulated
     # A rehearsal must never replace the real robot's file.
     path = arguments.out or (
         default_path(robot.path) if real else Path(f"{robot.path.stem}.virtual.calibration.yaml")
     )
     previous = _previous(path, robot)
     with (
-        contextlib.closing(PoseCheck(robot, StepperSettings())) as check,
+        contextlib.closing(PoseCheck(robot, SafetySettings())) as check,
         connected(arguments, robot, "The robot will home, and go to its home pose.") as boards,
     ):
         asking = ask if real and not arguments.yes else lambda question: ""

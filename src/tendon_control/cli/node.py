@@ -3,6 +3,7 @@
 import argparse
 import json
 
+from tendon_control.backends.ros2_control.settings import Ros2ControlSettings
 from tendon_control.cli import run as run_command
 from tendon_control.core.errors import InputError, shorten, suggest
 from tendon_control.model.load import load_robot
@@ -58,11 +59,13 @@ def run(arguments: argparse.Namespace) -> int:
     if not names:
         raise InputError("--without leaves no controller to run.")
     with Session(arguments.ros_args, arguments.namespace) as session:
-        serve(session, scenario, names, arguments.realtime or _is_live(scenario), arguments.run)
+        # `run --separate` has made the hardware, so it knows, and says, whether time waits.
+        realtime = arguments.realtime or (arguments.run is None and _is_live(scenario))
+        serve(session, scenario, names, realtime, arguments.run)
     return 0
 
 
 def _is_live(scenario: Scenario) -> bool:
     """Return whether it runs in real time unasked."""
-    real = scenario.hardware in ("serial", "ros2_control")
-    return real or scenario.duration is None or scenario.settings.ros2_control.serve
+    serves = scenario.section(Ros2ControlSettings).serve
+    return serves or scenario.duration is None or not scenario.backend.simulated

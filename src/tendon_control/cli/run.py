@@ -9,15 +9,18 @@ from functools import partial
 from pathlib import Path
 from typing import cast
 
+from tendon_control.backends.backend import DEFAULT_BACKEND, find_backend
+from tendon_control.backends.ros2_control.settings import Ros2ControlSettings
 from tendon_control.cli.asking import confirm_start
 from tendon_control.cli.browser import add_port_argument, is_attended, viewing
 from tendon_control.cli.progress import progress_of
 from tendon_control.core.errors import InputError
+from tendon_control.core.registry import BACKENDS
 from tendon_control.report.folder import LOG
 from tendon_control.report.recording import record
 from tendon_control.report.viewer import Targets
 from tendon_control.ros import require_ros
-from tendon_control.scenario.load import HARDWARE, Scenario, load_scenario, parse_overrides
+from tendon_control.scenario.load import Scenario, load_scenario, parse_overrides
 from tendon_control.scenario.metrics import METRICS
 from tendon_control.scenario.plain import open_stages, run_plain
 from tendon_control.scenario.run import Result, Run
@@ -38,7 +41,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     runner.add_argument("--separate", action="store_true", help="one process for each node")
     add("--realtime", action="store_true", help="the clock does not wait for the controllers")
     add("--speed", type=float, default=1.0, help="play the reference this fast, such as 0.1")
-    add("--hardware", choices=HARDWARE, default="sim", help="what to drive (default: sim)")
+    add(
+        "--hardware",
+        choices=BACKENDS.names(),
+        default=DEFAULT_BACKEND,
+        help="what to drive (default: %(default)s)",
+    )
     add("--port", help="the serial port (default: found by itself)")
     add("--view", action="store_true", help="show the run in the browser, with controls")
     add_port_argument(parser)
@@ -54,8 +62,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def load(arguments: argparse.Namespace) -> Scenario:
     """Return the scenario that the arguments describe."""
-    if arguments.port and arguments.hardware != "serial":
-        raise InputError("--port is for a real board. Add --hardware serial, or leave it out.")
+    if arguments.port and not find_backend(arguments.hardware).takes_port:
+        raise InputError(
+            f"--port is for a real board, and --hardware {arguments.hardware} has none. Choose "
+            "the board's back end, or leave --port out."
+        )
     overrides = parse_overrides(arguments.set)
     return load_scenario(
         arguments.scenario, overrides, speed=arguments.speed, hardware=arguments.hardware
@@ -91,10 +102,10 @@ def _plain_runner(scenario: Scenario, arguments: argparse.Namespace) -> Iterator
     for option in ("wait", "wait_for", "namespace", "without", "ros_args"):
         if getattr(arguments, option):
             raise InputError(f"--{option.replace('_', '-')} needs ROS. Leave out --no-ros.")
-    if scenario.settings.ros2_control.serve:
+    if scenario.section(Ros2ControlSettings).serve:
         raise InputError(f"{scenario.path}: ros2_control.serve needs ROS. Leave out --no-ros.")
     with Run(scenario, arguments.realtime, arguments.port) as started:
-        _confirm(scenario, arguments)
+        _confirm(started, arguments)
         with open_stages(started) as stages:
             yield started, lambda: cast(Targets, stages[0]), lambda: run_plain(started, stages)
 
@@ -111,17 +122,22 @@ def _ros_runner(scenario: Scenario, arguments: argparse.Namespace) -> Iterator[_
         Session(arguments.ros_args, arguments.namespace) as session,
         make_run(session, scenario, arguments.realtime, arguments.port) as started,
     ):
-        _confirm(scenario, arguments)
+        _confirm(started, arguments)
         graph = Graph(session, started, arguments.separate, arguments.without, words)
         with contextlib.closing(graph):
             drive = partial(graph.hardware.drive, arguments.wait, arguments.wait_for)
             yield started, graph.targets, drive
 
 
-def _confirm(scenario: Scenario, arguments: argparse.Namespace) -> None:
-    """Stand in front of a real serial port, unless `--yes` or the `start` service does."""
-    if scenario.hardware == "serial" and not (arguments.yes or arguments.wait):
-        confirm_start(f"The reference is checked. The robot will home, then run {scenario.name}.")
+def _confirm(started: Run, arguments: argparse.Namespace) -> None:
+    """Ask before a real robot is opened, unless `--yes` or the `start` service answers for it."""
+    scenario = started.scenario
+    backend = scenario.backend
+    if started.hardware.simulated or not backend.asks_first or arguments.yes or arguments.wait:
+        return
+    homing = "home, then " if backend.homed_pose else ""
+    what = f"The reference is checked. The robot will {homing}run {scenario.name}."
+    confirm_start(what, backend.start_warning)
 
 
 @contextlib.contextmanager

@@ -4,19 +4,23 @@ from enum import IntEnum
 
 
 class Fault(IntEnum):
-    """The numbers travel in ticks and logs, so they never change."""
+    """Why a robot stopped. The numbers travel in ticks and logs, so they never change.
 
-    EMERGENCY_STOP = 1
-    STALE_TICK = 2
-    NODE_LOST = 3
-    BAD_COMMAND = 4
-    FORCE_LIMIT = 5
-    TENSION_LIMIT = 6
-    TENDON_SNAPPED = 7
-    SENSOR_LOST = 8
-    NO_CONTACT = 9
-    LOOP_SINGULAR = 10
-    OBJECT_DROPPED = 11
-    LOST_STEPS = 12
-    HARDWARE = 13
-    RUNAWAY = 14
+    A back end reports one as `reading.fault = (Fault.HARDWARE, "The cause. The cure.")`, and a
+    stage asks for one with `request_stop`.
+    """
+
+    EMERGENCY_STOP = 1  # somebody used it
+    STALE_TICK = 2  # no command came back in time
+    NODE_LOST = 3  # a node died or fell silent
+    BAD_COMMAND = 4  # a motor's command is not a number
+    FORCE_LIMIT = 5  # a tip's force passed its sensor's `limit`
+    TENSION_LIMIT = 6  # a tendon passed its upper bound
+    TENDON_SNAPPED = 7  # a tendon stays slack as it is reeled in
+    SENSOR_LOST = 8  # a sensor froze, jumped or gives no number
+    NO_CONTACT = 9  # a tip found nothing to press on
+    LOOP_SINGULAR = 10  # a closed loop is near a singular pose
+    OBJECT_DROPPED = 11  # the held object fell
+    LOST_STEPS = 12  # a stepper is not where its count says
+    HARDWARE = 13  # any other fault of the hardware's own
+    RUNAWAY = 14  # a joint is far past its speed or position limit

@@ -10,12 +10,13 @@ from collections.abc import Sequence
 
 from sensor_msgs.msg import JointState
 
+from tendon_control.core.named_values import finite_by_name
 from tendon_control.kinematics.forward import Kinematics
 from tendon_control.model.robot import Robot
 from tendon_control.ros import display
 from tendon_control.ros.session import Session
 from tendon_control.ros.stage_node import StageNode
-from tendon_control.ros.ticks import HEAR, SEND, finite_by_name
+from tendon_control.ros.ticks import HEAR, SEND
 from tendon_control.scenario.load import Scenario
 from tendon_control.scenario.pipeline import make_setup, stage_types
 

@@ -11,8 +11,9 @@ from tendon_control.core import channels
 from tendon_control.core.compiled import Floats
 from tendon_control.core.errors import InputError
 from tendon_control.core.faults import Fault
+from tendon_control.core.named_values import finite_by_name
 from tendon_control.ros.names import SERVING
-from tendon_control.ros.ticks import HEAR_NEWEST, SEND, finite_by_name
+from tendon_control.ros.ticks import HEAR_NEWEST, SEND
 from tendon_control.scenario.run import Run
 
 STATES_TOPIC, COMMANDS_TOPIC = "robot_joint_states", "robot_joint_commands"

@@ -44,7 +44,7 @@ class HardwareNode:
         self._codec = TickCodec(run.setup.layout.names)
         self._probe = SilenceProbe(node, run.stage_types, self._codec, self.run_number)
         # Only a robot that lives in another simulator can wait for that simulator's clock.
-        self._clock = SteadyClock(node if run.scenario.hardware == "ros2_control" else None)
+        self._clock = SteadyClock(node if run.scenario.backend.needs_ros else None)
         self._clock_start, self._periods = 0.0, 0
         self._tick, self._answered_at, self._out_since = b"", 0.0, -math.inf
         self._cleared = self._ticking = self._lost = self._put_off = False
@@ -106,9 +106,9 @@ class HardwareNode:
 
     def _await_start(self) -> None:
         _log.warning(
-            "Nothing moves until you call: ros2 service call %s std_srvs/srv/Trigger\nA board then "
-            "resets, lets its motors go for two seconds, and homes. Keep clear.",
+            "Nothing moves until you call: ros2 service call %s std_srvs/srv/Trigger\n%s",
             self.node.resolve_service_name("start"),
+            f"{self._run.scenario.backend.start_warning} Keep clear.".strip(),
         )
         while not self._cleared:
             self._pause()

@@ -25,7 +25,7 @@ _FLAG = ["true", "false"]
 # Each argument's default, meaning and choices.
 ARGUMENTS: dict[str, tuple[str | None, str, list[str] | None]] = {
     "scenario": (None, "A shipped scenario's name, or a path.", None),
-    "hardware": ("sim", "What to drive.", ["sim", "virtual", "serial", "ros2_control"]),
+    "hardware": ("sim", "The back end to drive. `tendonctl run --help` lists them.", None),
     "port": ("", "The serial port. Default: found by itself.", None),
     "rviz": ("false", "Show the run in rviz2, in real time.", _FLAG),
     "namespace": ("", "Of every node, topic and service, tf included.", None),
@@ -35,7 +35,7 @@ ARGUMENTS: dict[str, tuple[str | None, str, list[str] | None]] = {
     "speed": ("1", "How fast the reference is played.", None),
     "set": ("", "KEY=VALUE pairs that replace the scenario's, with spaces between them.", None),
     "without": ("", "The nodes that you start yourself, with spaces between them.", None),
-    "yes": ("false", "Start a real board without waiting for the start service.", _FLAG),
+    "yes": ("false", "Start a real robot without waiting for the start service.", _FLAG),
     "use_sim_time": ("false", "Follow the /clock of a simulator behind ros2_control.", _FLAG),
 }
 # Each robot has a tree and a clock of its own. Outside a namespace these change nothing.
@@ -81,8 +81,7 @@ def scenario_words(options: Options) -> list[str]:
 
 def ask_plan(words: Sequence[str]) -> Plan:
     """Return what `tendonctl node plan` prints. Bad input ends the launch before any node."""
-    program = Path(get_package_prefix(PACKAGE), "lib", PACKAGE, "plan")
-    done = subprocess.run([program, *words], capture_output=True, text=True, check=False)
+    done = subprocess.run([_program("plan"), *words], capture_output=True, text=True, check=False)
     if done.returncode:
         raise RuntimeError(done.stderr.strip())
     return dict(json.loads(done.stdout))
@@ -102,7 +101,7 @@ def scenario_nodes(options: Options, plan: Plan | None = None) -> list[Any]:
     separate, shown = options["separate"] == "true", options["rviz"] == "true"
     main = [*words, *(f"--without={name}" for name in without), *["--wait-for=markers"] * shown]
     main += [f"--port={options['port']}"] * bool(options["port"])
-    if options["hardware"] == "serial":  # there is no terminal in which to type `start`
+    if plan["asks_first"]:  # there is no terminal in which to type `start`
         main.append("--yes" if options["yes"] == "true" else "--wait")
     record = options["record"]
     main += {"true": [], "false": ["--no-record"]}.get(record.lower(), [f"--out={record}"])
@@ -116,9 +115,9 @@ def scenario_nodes(options: Options, plan: Plan | None = None) -> list[Any]:
     ]  # fmt: skip
     for name in [*plan["stages"], "display"] * separate:
         if name not in without:
-            nodes.append(start(options, PACKAGE, name, arguments=words))
-    simulated = options["hardware"] in ("sim", "virtual") and not plan["has_system"]
-    if options["hardware"] != "ros2_control" or plan["has_system"]:  # or the robot has its own
+            nodes.append(_own_process(options, name, words, plan))
+    simulated = plan["simulated"] and not plan["has_system"]
+    if plan["has_system"] or not plan["shows_robot"]:
         nodes.append(state_publisher(options, plan, simulated or follows_clock))
     return nodes + rviz(options, plan, simulated or follows_clock)
 
@@ -138,6 +137,18 @@ def rviz(options: Options, plan: Plan, sim_time: bool) -> list[Node]:
     return [
         start(options, "rviz2", "rviz2", arguments=arguments, parameters=values, on_exit=Shutdown())
     ]
+
+
+def _program(name: str) -> Path:
+    return Path(get_package_prefix(PACKAGE), "lib", PACKAGE, name)
+
+
+def _own_process(options: Options, name: str, words: list[str], plan: Plan) -> Node:
+    """Return one node. Another package's stage has no program here, so `controllers` runs it."""
+    if _program(name).exists():
+        return start(options, PACKAGE, name, arguments=words)
+    others = [f"--without={stage}" for stage in plan["stages"] if stage != name]
+    return start(options, PACKAGE, "controllers", arguments=[*words, *others])
 
 
 def _end_with_status(event: Any, context: Any) -> list[Any]:

@@ -7,6 +7,7 @@ from xml.etree.ElementTree import Element, SubElement
 
 import xacro
 
+from tendon_control.backends.ros2_control.settings import Ros2ControlSettings
 from tendon_control.core.errors import InputError
 from tendon_control.core.files.paths import share_folder
 from tendon_control.kinematics.ik_problem import chain_length
@@ -31,7 +32,7 @@ def robot_plan(robot: Robot, system: Element | None = None) -> dict[str, Any]:
 
 
 def scenario_plan(scenario: Scenario, mock: bool = False) -> dict[str, Any]:
-    """Return `robot_plan`, and the names of the stages.
+    """Return `robot_plan`, the names of the stages, and what the back end says of itself.
 
     The description gains a `<ros2_control>` block if the scenario serves controller_manager, or
     with `mock`, one for ros2_control's mock hardware in the start pose.
@@ -43,9 +44,16 @@ def scenario_plan(scenario: Scenario, mock: bool = False) -> dict[str, Any]:
             raise InputError(f"{robot.path}: mock hardware needs a position motor on each joint.")
         starts = " ".join(map(str, scenario.start.tolist()))
         system = _expand("mock_system", robot, positions=starts)
-    elif scenario.settings.ros2_control.serve:
+    elif scenario.section(Ros2ControlSettings).serve:
         system = _expand("tendon_control_system", robot)
-    return robot_plan(robot, system) | {"stages": stages, "has_system": system is not None}
+    backend = scenario.backend
+    return robot_plan(robot, system) | {
+        "stages": stages,
+        "has_system": system is not None,
+        "simulated": backend.simulated,
+        "asks_first": backend.asks_first and not backend.simulated,
+        "shows_robot": backend.shows_robot,
+    }
 
 
 def _expand(macro: str, robot: Robot, **more: str) -> Element:

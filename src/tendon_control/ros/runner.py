@@ -4,12 +4,13 @@ import contextlib
 import time
 from collections.abc import Collection, Sequence
 
+from tendon_control.backends.ros2_control.settings import Ros2ControlSettings
 from tendon_control.core.errors import InputError, shorten, suggest
 from tendon_control.ros import display
-from tendon_control.ros.control_link import ControlLink
 from tendon_control.ros.control_server import StatePublisher
 from tendon_control.ros.diagnostics import Diagnostics
 from tendon_control.ros.hardware_node import NAME, HardwareNode
+from tendon_control.ros.host import NodeHost
 from tendon_control.ros.processes import NodeProcesses
 from tendon_control.ros.session import Session
 from tendon_control.ros.stage_node import StageNode
@@ -23,9 +24,9 @@ _DISPLAY_START = 5.0  # [s] that a real-time run waits, as a starting process ma
 
 def make_run(session: Session, scenario: Scenario, realtime: bool, port: str | None) -> Run:
     """Return the hardware's side of a run. Nothing has moved."""
-    linked = scenario.hardware == "ros2_control"
-    link = ControlLink(session, session.node(NAME), scenario) if linked else None
-    return Run(scenario, realtime or scenario.settings.ros2_control.serve, port, link)
+    serves = scenario.section(Ros2ControlSettings).serve
+    host = NodeHost(session, session.node(NAME)) if scenario.backend.needs_ros else None
+    return Run(scenario, realtime or serves, port, ros_host=host)
 
 
 class Graph:
@@ -74,7 +75,7 @@ class Graph:
             if shown and not shown_apart:
                 display.DisplayNode(session, run.scenario, number)
             run.observers += [Telemetry(node, run, number).observe, Diagnostics(node, run).observe]
-            if run.scenario.settings.ros2_control.serve:
+            if run.scenario.section(Ros2ControlSettings).serve:
                 run.observers.append(StatePublisher(node, run).observe)
             markers, deadline = (
                 node.resolve_topic_name("markers"),

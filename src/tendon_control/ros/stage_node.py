@@ -8,6 +8,7 @@ from typing import cast
 
 from sensor_msgs.msg import JointState
 
+from tendon_control.backends.ros2_control.settings import Ros2ControlSettings
 from tendon_control.control.stage import Setup, Stage
 from tendon_control.control.trajectory.stage import TrajectoryGenerator
 from tendon_control.core.compiled import Floats
@@ -62,8 +63,8 @@ class StageNode:
         LiveSettings(node, self._stage.settings, lambda settings: self._stage.retune(settings))
         if kind is TrajectoryGenerator:
             self._after_step.append(TargetTopics(node, self._generator).note)
-            if scenario.settings.ros2_control.serve:
-                timeout = scenario.settings.ros2_control.timeout
+            if scenario.section(Ros2ControlSettings).serve:
+                timeout = scenario.section(Ros2ControlSettings).timeout
                 self._after_step.append(CommandFollower(node, self._generator, timeout).watch)
         self._publish = node.create_publisher(JointState, kind.topic, SEND).publish
         # After a stall in real time, a backlog would act on the force loop as a long delay.

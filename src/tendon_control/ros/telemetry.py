@@ -14,6 +14,7 @@ from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import JointState
 from std_msgs.msg import String
 
+from tendon_control.backends.ros2_control.settings import Ros2ControlSettings
 from tendon_control.core import channels
 from tendon_control.core.compiled import Floats
 from tendon_control.model.rotations import store_quaternion
@@ -34,7 +35,7 @@ class Telemetry:
 
     def __init__(self, node: Node, run: Run, run_number: float) -> None:
         robot, scenario = run.setup.robot, run.scenario
-        self._node, self._robot, serves = node, robot, scenario.settings.ros2_control.serve
+        self._node, self._robot, serves = node, robot, scenario.section(Ros2ControlSettings).serve
         self._simulated = run.hardware.simulated and not serves  # ros2_control keeps wall time
         self._frames = run.supervisor.sensing.pose.frames
         self._at = {name: at for at, name in enumerate(run.columns)}
@@ -46,7 +47,7 @@ class Telemetry:
 
         if self._simulated:
             self._add(Clock, "clock", lambda row: Clock(clock=self._stamp(row)))
-        if not (scenario.hardware == "ros2_control" or serves):
+        if not (scenario.backend.shows_robot or serves):
             self._add(JointState, "joint_states", self._joint_states)
             description = String(data=robot_description(robot))
             node.create_publisher(String, "robot_description", LATCHED).publish(description)

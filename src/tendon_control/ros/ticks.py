@@ -1,6 +1,5 @@
 """A tick on the wire: a `sensor_msgs/JointState` with `name` and `position` only."""
 
-import math
 import struct
 from collections.abc import Callable, Sequence
 
@@ -94,9 +93,3 @@ def hear_ticks(
     """Subscribe to a topic of ticks, which arrive serialised. `newest` drops those that queue."""
     qos = HEAR_NEWEST if newest else HEAR
     return node.create_subscription(JointState, topic, callback, qos, raw=True)
-
-
-def finite_by_name(names: Sequence[str], values: Sequence[float]) -> dict[str, float]:
-    """Return one array of a JointState by name. One of another length cannot be matched at all."""
-    pairs = zip(names, values, strict=True) if len(names) == len(values) else ()
-    return {name: value for name, value in pairs if math.isfinite(value)}

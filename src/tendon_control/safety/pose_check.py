@@ -1,19 +1,19 @@
-"""What can be wrong with one pose of a stepper robot: a collision, a tension, a motor's load."""
+"""What can be wrong with one pose of a robot: a collision, a tension, a motor's load."""
 
 import numpy as np
 
-from tendon_control.backends.stepper.settings import StepperSettings
 from tendon_control.core.compiled import Floats
 from tendon_control.dynamics.tensions import TensionSolver
 from tendon_control.kinematics.collisions import CollisionChecker
 from tendon_control.kinematics.forward import Kinematics
 from tendon_control.model.robot import Robot
+from tendon_control.safety.settings import SafetySettings
 
 
 class PoseCheck:
     """Each check returns the problem and its cure, or None."""
 
-    def __init__(self, robot: Robot, settings: StepperSettings) -> None:
+    def __init__(self, robot: Robot, settings: SafetySettings) -> None:
         self.pose, self._robot, self._settings = Kinematics(robot), robot, settings
         self._shapes, self._solver = CollisionChecker(robot), TensionSolver(robot)
         self._joints = np.array([actuator.joint for actuator in robot.actuators])
@@ -29,11 +29,11 @@ class PoseCheck:
         """Go to the positions (d,), and check the links against each other and the floor."""
         self._shapes.place(self.pose.move_to(positions))
         if self._floor is not None and (links := self._shapes.below(self._floor)):
-            return f"{links[0]} goes through the floor. Keep it above, or set stepper.floor."
+            return f"{links[0]} goes through the floor. Keep it above, or set safety.floor."
         if self._settings.self_collision and (pairs := self._shapes.collisions()):
             return (
                 f"{pairs[0][0]} collides with {pairs[0][1]}. Keep them apart; if their shapes are "
-                "too coarse, set stepper.self_collision to false."
+                "too coarse, set safety.self_collision to false."
             )
         return None
 

@@ -1,16 +1,17 @@
 """Load a scenario and its robot, and refuse whatever could not run."""
 
 import copy
+import dataclasses
 import functools
 import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
-from tendon_control.backends.ros2_control.settings import as_linked
+from tendon_control.backends.backend import DEFAULT_BACKEND, Backend, Section, find_backend
 from tendon_control.core.compiled import Floats
 from tendon_control.core.errors import InputError, shorten
 from tendon_control.core.files.paths import find, resolve
@@ -19,33 +20,68 @@ from tendon_control.core.files.yaml_file import Document, load_yaml, parse_value
 from tendon_control.model.load import load_robot
 from tendon_control.model.names import index_of
 from tendon_control.model.robot import Robot
+from tendon_control.scenario.extensions import scenario_schema
 from tendon_control.scenario.metrics import METRICS
-from tendon_control.scenario.on_boards import BOARD_HARDWARE, on_boards
 from tendon_control.scenario.schema import VERSION, ScenarioFile
 
-HARDWARE = ("sim", "virtual", "serial", "ros2_control")
+_START_PAST_LIMIT = 0.2  # [rad or m] beyond a joint's limit, at which a start is taken for a slip
 
 
 @dataclass(frozen=True, eq=False)
 class Scenario:
-    """A scenario file and its robot, checked. Get one from `load_scenario`."""
+    """A scenario file and its robot, checked. Get one from `load_scenario`.
+
+    Attributes:
+        name: The file's name, without its suffix.
+        path: The file.
+        settings: Every key of the file as an attribute, such as `settings.sim.delay`.
+        robot: As it is on this hardware, which may have fewer sensors than its file lists.
+        start: [rad or m] (d,) the pose in which the run starts, in the order of `robot.dofs`.
+        period: [s] between ticks.
+        duration: [s] of the run, which a speed below 1 lengthens. None: until it is ended.
+        speed: How fast the reference is played; 1 is as written.
+        hardware: The name of the back end.
+        overrides: The values that replaced the file's, by dotted key.
+        document: The file's text as read. `document.error(key, problem)` gives an InputError that
+            names the file and the line of a key such as `("my_section", "address")`.
+        port: What was given as `--port`. It is set only in the Scenario that a back end gets.
+    """
 
     name: str
     path: Path
     settings: ScenarioFile
     robot: Robot
-    start: Floats  # [rad or m] (d,)
-    period: float  # [s] between ticks
-    duration: float | None  # [s] of the run, which a speed below 1 lengthens
+    start: Floats
+    period: float
+    duration: float | None
     speed: float
-    hardware: str  # one of HARDWARE
+    hardware: str
     overrides: dict[str, Any]
-    document: Document  # for messages that name a line
+    document: Document
+    port: str | None = None
+
+    @property
+    def backend(self) -> Backend:
+        """What `hardware` declares of itself."""
+        return find_backend(self.hardware)
 
     @property
     def reload(self) -> Callable[[], Any]:
         """A picklable call that reads the `reference:` value afresh."""
         return functools.partial(_read_reference, self.path, self.overrides)
+
+    def section(self, kind: type[Section]) -> Section:
+        """Return the section whose schema is `kind`.
+
+        Raises:
+            InputError: If the file lacks it, and it has a key without a default.
+        """
+        for key, field in type(self.settings).model_fields.items():
+            if field.annotation in (kind, kind | None):
+                if (found := getattr(self.settings, key)) is None:
+                    raise self.document.error((key,), "is missing. Add it.")
+                return cast(Section, found)
+        raise InputError(f"no back end or stage of this run declares {kind.__name__}.")
 
 
 def load_scenario(
@@ -53,7 +89,7 @@ def load_scenario(
     overrides: Mapping[str, Any] | None = None,
     *,
     speed: float = 1.0,
-    hardware: str = "sim",
+    hardware: str = DEFAULT_BACKEND,
 ) -> Scenario:
     """Load and check a scenario.
 
@@ -61,36 +97,27 @@ def load_scenario(
         scenario: A shipped scenario's name, or a path.
         overrides: Values by dotted key, such as `{"surface.stiffness": 8e4}`.
         speed: How fast the reference is played; below 1 is slower.
-        hardware: What will be driven: `sim`, `virtual`, `serial` or `ros2_control`.
+        hardware: The name of an installed back end. Ours are `sim`, `virtual`, `serial` and
+            `ros2_control`.
 
     Raises:
         InputError: With the file, the place and the cure.
     """
     if not 1e-3 <= speed <= 10:
         raise InputError(f"--speed {speed:g} is out of range. Give 0.001 to 10.")
-    if hardware not in HARDWARE:
-        raise InputError(f"no hardware {shorten(hardware)}. Choose from: {', '.join(HARDWARE)}.")
-    path, overrides = find("scenarios", scenario), dict(overrides or {})
+    backend = find_backend(hardware)
+    path = find("scenarios", scenario)
+    overrides = dict(overrides or {})
     document = _read(path, overrides)
     if "urdf" in document.data and "robot" not in document.data:
         raise InputError(
             f"{path}: this is a robot file. Give a scenario, which names it as `robot`."
         )
-    settings = validate(ScenarioFile, document)
-    folder = Path() if "robot" in overrides else path.parent
-    try:
-        robot_path = find("robots", settings.robot, folder)
-        if not robot_path.is_file():
-            raise InputError(f"no file {robot_path}. Paths start from this file's folder.")
-    except (InputError, OSError) as error:
-        raise document.error(("robot",), str(error)) from None
-    robot = load_robot(robot_path)
+    settings = validate(scenario_schema(document.data, backend), document)
+    typed_in_shell = "robot" in overrides
+    robot = _load_robot(settings.robot, Path() if typed_in_shell else path.parent, document)
     _check_names(settings, robot, document)
-    if hardware in BOARD_HARDWARE:
-        robot, settings = on_boards(robot, settings, path.parent, overrides, hardware == "serial")
-    elif hardware == "ros2_control":
-        robot = as_linked(robot, settings.ros2_control)
-    return Scenario(
+    loaded = Scenario(
         name=path.stem,
         path=path,
         settings=settings,
@@ -103,6 +130,10 @@ def load_scenario(
         overrides=overrides,
         document=document,
     )
+    if backend.adapt is None:
+        return loaded
+    robot, settings = backend.adapt(loaded)
+    return dataclasses.replace(loaded, robot=robot, settings=settings, period=1 / settings.rate)
 
 
 def parse_overrides(assignments: Sequence[str]) -> dict[str, Any]:
@@ -119,7 +150,19 @@ def parse_overrides(assignments: Sequence[str]) -> dict[str, Any]:
     return overrides
 
 
+def _load_robot(name: str, folder: Path, document: Document) -> Robot:
+    """Load the robot that a scenario names. A missing file is reported at the scenario's line."""
+    try:
+        path = find("robots", name, folder)
+        if not path.is_file():
+            raise InputError(f"no file {path}. Paths start from this file's folder.")
+    except (InputError, OSError) as error:
+        raise document.error(("robot",), str(error)) from None
+    return load_robot(path)
+
+
 def _read(path: Path, overrides: Mapping[str, Any]) -> Document:
+    """Read the file, and apply the overrides."""
     document = load_yaml(path)
     check_version(document, VERSION)
     for key, value in copy.deepcopy(dict(overrides)).items():
@@ -136,11 +179,13 @@ def _read_reference(path: Path, overrides: Mapping[str, Any]) -> Any:
 
 
 def _start(settings: ScenarioFile, robot: Robot, document: Document) -> Floats:
+    """Return the start pose [rad or m] (d,): the robot's home, but for the joints under `start`."""
     start = robot.home[: len(robot.dofs)].copy()
     for name, position in settings.start.items():
         dof = index_of(name, robot.dofs, "independent joint", document, ("start", name))
-        lower, upper = robot.limits.lower[dof], robot.limits.upper[dof]
-        if not lower - 0.2 <= position <= upper + 0.2:
+        lower = robot.limits.lower[dof]
+        upper = robot.limits.upper[dof]
+        if not lower - _START_PAST_LIMIT <= position <= upper + _START_PAST_LIMIT:
             raise document.error(
                 ("start", name),
                 f"{position:g} is far past its limits, {lower:.3g} to {upper:.3g}. Give radians.",
@@ -150,6 +195,7 @@ def _start(settings: ScenarioFile, robot: Robot, document: Document) -> Floats:
 
 
 def _check_names(settings: ScenarioFile, robot: Robot, document: Document) -> None:
+    """Refuse a metric, link, joint or tendon that the scenario names and that does not exist."""
     sim = settings.sim
     scaled = sim.mass_scale if isinstance(sim.mass_scale, dict) else {}
     hinges = (*robot.joints, *robot.settings.loops)

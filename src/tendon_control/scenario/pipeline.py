@@ -3,78 +3,64 @@
 from collections.abc import Sequence
 from typing import Any
 
-from tendon_control.control.grasp.stage import GraspOptimizer
-from tendon_control.control.ik.stage import IkSolver
-from tendon_control.control.impedance.settings import ImpedanceSettings
-from tendon_control.control.impedance.stage import ImpedanceController
-from tendon_control.control.stage import Setup, Stage
-from tendon_control.control.tendons.stage import TensionOptimizer
-from tendon_control.control.torque.settings import DynamicsSettings
-from tendon_control.control.torque.stage import DynamicsController
+from tendon_control.control.stage import Setup, Stage, Task
 from tendon_control.control.trajectory.player import Player
 from tendon_control.control.trajectory.settings import channel_limits
 from tendon_control.control.trajectory.stage import TrajectoryGenerator
 from tendon_control.core import channels
 from tendon_control.core.channels import Layout
+from tendon_control.core.errors import InputError
 from tendon_control.reference.curves import Curves
 from tendon_control.reference.headings import FORCE, robot_vocabulary
 from tendon_control.reference.load import Reference, load_reference
+from tendon_control.scenario.extensions import installed_stages
 from tendon_control.scenario.load import Scenario
-from tendon_control.scenario.on_boards import BOARD_HARDWARE
-
-_DEFAULTS = {"impedance": ImpedanceSettings, "dynamics": DynamicsSettings}
 
 
 def stage_types(scenario: Scenario) -> list[type[Stage]]:
     """Return the scenario's stages, in order. Raises InputError if the robot cannot serve them."""
-    settings, robot, reference = scenario.settings, scenario.robot, _reference(scenario)
-    presses = [tip for tip in robot.tips if any(f"{tip}/{f}" in reference.names for f in FORCE)]
-    if numb := [tip for tip in presses if tip not in robot.sensors.force]:
-        wired = scenario.hardware in BOARD_HARDWARE
-        cure = "Wire one under its board's `sensors`." if wired else "Add one under sensors.force."
-        if scenario.hardware == "ros2_control":
-            cure = "List it under sensors.force, and give its topic under ros2_control.wrenches."
-        raise scenario.document.error(
-            ("reference",),
-            f"needs a force sensor on '{numb[0]}', and {robot.path.name} has none. {cure}",
-        )
-    types: list[type[Stage]] = [TrajectoryGenerator]
-    if settings.grasp:
-        if not robot.sensors.force:
-            raise scenario.document.error(("grasp",), "needs force sensors on the tips. Add them.")
-        types.append(GraspOptimizer)
-    if robot.sensors.force and (presses or settings.impedance or settings.grasp):
-        types.append(ImpedanceController)
-    types.append(IkSolver)
-    if any(actuator.effort_driven for actuator in robot.actuators):
-        types.append(DynamicsController)
-    elif settings.dynamics:
-        raise scenario.document.error(
-            ("dynamics",),
-            f"gives torques, and no motor of {robot.path.name} takes one. Set `control: effort` on "
-            "its actuators, or remove this section.",
-        )
-    if any(actuator.joint < 0 for actuator in robot.actuators):
-        types.append(TensionOptimizer)
-    return types
+    robot = scenario.robot
+    asked = _reference(scenario).names
+    pressing = [tip for tip in robot.tips if any(f"{tip}/{axis}" in asked for axis in FORCE)]
+    for tip in pressing:
+        if tip not in robot.sensors.force:
+            lack = f"needs a force sensor on '{tip}', and {robot.path.name} has none."
+            cure = scenario.backend.force_sensor_cure
+            raise scenario.document.error(("reference",), f"{lack} {cure}")
+
+    task = Task(robot, frozenset(scenario.settings.model_fields_set), presses=bool(pressing))
+    needed = []
+    for stage in installed_stages(task.sections):
+        try:
+            if stage.is_needed(task):
+                needed.append(stage)
+        except InputError as error:
+            raise scenario.document.error((stage.section,), str(error)) from None
+    _check_order(scenario, needed)
+    return needed
 
 
 def make_setup(scenario: Scenario, types: Sequence[type[Stage]], realtime: bool = False) -> Setup:
-    """Return what the stages and the hardware share."""
+    """Return what the hardware and these stages share: above all, the layout of a tick."""
     scenario.robot.check_mobile()
     groups = [*channels.STATE, *(group for stage in types for group in stage.writes)]
-    layout, path = Layout(scenario.robot, groups), scenario.path
     return Setup(
-        scenario.robot, layout, scenario.period, realtime, scenario.speed, path.parent, str(path)
+        robot=scenario.robot,
+        layout=Layout(scenario.robot, groups),
+        period=scenario.period,
+        realtime=realtime,
+        speed=scenario.speed,
+        folder=scenario.path.parent,
+        source=str(scenario.path),
     )
 
 
 def make_stage(kind: type[Stage], scenario: Scenario, setup: Setup) -> Stage:
     """Make one of the scenario's stages. Close it when the run ends."""
-    settings: Any = getattr(scenario.settings, kind.section)
-    if kind is TrajectoryGenerator:
-        return TrajectoryGenerator(setup, settings, scenario.settings.reference, scenario.reload)
-    return kind(setup, settings or _DEFAULTS[kind.section]())
+    settings: Any = getattr(scenario.settings, kind.section) or kind.settings_type()
+    if issubclass(kind, TrajectoryGenerator):
+        return kind(setup, settings, scenario.settings.reference, scenario.reload)
+    return kind(setup, settings)
 
 
 def planned_curves(scenario: Scenario) -> Curves:
@@ -85,6 +71,19 @@ def planned_curves(scenario: Scenario) -> Curves:
     return _reference(scenario).plan(player.values(), limits)
 
 
+def _check_order(scenario: Scenario, stages: Sequence[type[Stage]]) -> None:
+    """Refuse a stage ahead of the generator, or one whose node or topic has another's name."""
+    if stages[0] is not TrajectoryGenerator:
+        cure = f"Give {stages[0].name} an order above {TrajectoryGenerator.order}."
+        raise scenario.document.error((stages[0].section,), f"the generator runs first. {cure}")
+    for place, stage in enumerate(stages):
+        for earlier in stages[:place]:
+            if stage.name == earlier.name or stage.topic == earlier.topic:
+                problem = f"{stage.name} has the name or the topic of {earlier.name}. Rename one."
+                raise scenario.document.error((stage.section,), problem)
+
+
 def _reference(scenario: Scenario) -> Reference:
-    vocabulary, path = robot_vocabulary(scenario.robot), scenario.path
+    vocabulary = robot_vocabulary(scenario.robot)
+    path = scenario.path
     return load_reference(scenario.settings.reference, vocabulary, path.parent, str(path))

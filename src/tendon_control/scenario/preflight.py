@@ -7,7 +7,6 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from tendon_control.backends.stepper.wiring import home_position, wired_motors
 from tendon_control.control.trajectory.settings import channel_limits
 from tendon_control.core.compiled import Floats
 from tendon_control.kinematics.forward import Kinematics
@@ -24,14 +23,15 @@ _SLIDE_GRAIN = 0.002  # [m] likewise, for a prismatic joint
 
 
 def preflight(scenario: Scenario) -> None:
-    """Check the whole reference of a scenario that runs on stepper boards.
+    """Check a scenario's whole reference against its robot's limits, reach, shapes and motors.
 
     Raises:
         InputError: With the first problem, its time and the cure.
     """
-    rehearsal, robot, stepper = rehearse(scenario), scenario.robot, scenario.settings.stepper
-    with contextlib.closing(PoseCheck(robot, stepper)) as check:
-        for positions in _way_from_home(robot, scenario.start):
+    robot = scenario.robot
+    rehearsal = rehearse(scenario)
+    with contextlib.closing(PoseCheck(robot, scenario.settings.safety)) as check:
+        for positions in _way_from_home(scenario):
             if problem := check.collision(positions):
                 raise scenario.document.error(("start",), f"on the way from homing, {problem}")
         problems = (  # what no slower speed would cure comes first
@@ -68,12 +68,13 @@ def _slower(scenario: Scenario, ratio: float) -> str:
     return f"Slow the reference, or give --speed {0.9 * scenario.speed / ratio:.2g}."
 
 
-def _way_from_home(robot: Robot, start: Floats) -> Floats:
-    """Return poses on the line from homing to `start`. Slack tendons leave their joints unknown."""
-    homed, wired = start.copy(), wired_motors(robot)
-    for actuator in robot.actuators:
-        if actuator.joint >= 0:
-            homed[actuator.joint] = home_position(actuator, wired[actuator.name])
+def _way_from_home(scenario: Scenario) -> Floats:
+    """Return poses [rad or m] (N, d) on the line from where the back end homes to the start."""
+    start = scenario.start
+    homed_pose = scenario.backend.homed_pose
+    if homed_pose is None:
+        return np.empty((0, len(start)))
+    homed = homed_pose(scenario)
     return np.linspace(homed, start, 1 + math.ceil(np.abs(homed - start).max() / _POSE_GRAIN))
 
 
@@ -89,7 +90,7 @@ def _joint_limits(robot: Robot, rehearsal: Rehearsal) -> Iterator[tuple[int, str
 def _channel_speeds(scenario: Scenario, rehearsal: Rehearsal) -> Iterator[tuple[int, str]]:
     robot, period = scenario.robot, rehearsal.times[1]
     limits = channel_limits(robot, scenario.settings.generator)
-    steps = {robot.dofs[a.joint]: a.step for a in robot.actuators if a.joint >= 0}
+    steps = {robot.dofs[a.joint]: a.step for a in robot.actuators if a.joint >= 0 and a.step}
     for name in sorted(rehearsal.asked.keys() & limits.keys()):
         speeds, limit = np.abs(np.diff(rehearsal.asked[name])) / period, limits[name][0]
         tick = _first_lasting(speeds > 1.01 * limit, _FAST_TIME / period)
@@ -137,7 +138,10 @@ def _lag(scenario: Scenario, rehearsal: Rehearsal) -> Iterator[tuple[int, str]]:
         caught = np.logical_or.accumulate(joined & ~short) | (times > approach)
         tick = _first_lasting(short & joined & moving & caught, _SHORT_TIME / times[1])
         if tick is not None:
-            yield tick, f"{tip} is too fast for the joints' step rates. {_slower(scenario, 1.8)}"
+            yield (
+                tick,
+                f"{tip} is too fast for the joints' speeds or step rates. {_slower(scenario, 1.8)}",
+            )
 
 
 def _poses(scenario: Scenario, rehearsal: Rehearsal, check: PoseCheck) -> Iterator[tuple[int, str]]:
@@ -162,9 +166,14 @@ def _poses(scenario: Scenario, rehearsal: Rehearsal, check: PoseCheck) -> Iterat
     speeds = np.abs(np.diff(travels, axis=0)) / np.diff(times[ticks])[:, None]
     for actuator, speed in zip(robot.actuators, speeds.T, strict=True):
         for index in np.flatnonzero(speed > 1.02 * actuator.speed)[:1]:
-            needs, has = speed.max() / actuator.step, actuator.speed / actuator.step
-            problem = f"{actuator.name} needs a step rate of {needs:,.0f}/s, and has {has:,.0f}/s."
-            yield ticks[index], f"{problem} {_slower(scenario, needs / has)}"
+            peak = speed.max()
+            problem = f"{actuator.name} needs a speed of {peak:.3g}, and has {actuator.speed:.3g}."
+            if actuator.step:
+                problem = (
+                    f"{actuator.name} needs a step rate of {peak / actuator.step:,.0f}/s, and has "
+                    f"{actuator.speed / actuator.step:,.0f}/s."
+                )
+            yield ticks[index], f"{problem} {_slower(scenario, peak / actuator.speed)}"
 
 
 def _orientations(robot: Robot, rehearsal: Rehearsal) -> Iterator[tuple[int, str]]:

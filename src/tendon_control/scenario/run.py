@@ -1,5 +1,6 @@
 """One run of a scenario: the hardware's side of it, which both runners share."""
 
+import dataclasses
 import logging
 import math
 from collections.abc import Callable
@@ -7,17 +8,17 @@ from dataclasses import dataclass
 from typing import Any
 
 from tendon_control.analysis.capability import HARD_SURFACE, Capability
-from tendon_control.backends.interface import Hardware
+from tendon_control.backends.interface import Hardware, RosHost
 from tendon_control.control.impedance.settings import ImpedanceSettings
 from tendon_control.control.impedance.stage import ImpedanceController
 from tendon_control.core.compiled import Floats
+from tendon_control.core.errors import InputError
 from tendon_control.kinematics.forward import Kinematics
 from tendon_control.safety.supervisor import Supervisor
 from tendon_control.scenario.load import Scenario
 from tendon_control.scenario.metrics import METRICS, Meter, MotionMeter, misses
 from tendon_control.scenario.object_meter import ObjectMeter
 from tendon_control.scenario.pipeline import make_setup, stage_types
-from tendon_control.scenario.world import make_hardware
 
 REST_TIME = 0.25  # [s] for which a run goes on after a fault, so that the robot comes to rest
 LONGEST_REST = 2.0  # [s]
@@ -56,8 +57,12 @@ class Run:
     Args:
         scenario: What to run.
         realtime: The clock does not wait. Real hardware always runs so.
-        port: The serial port, for `serial` hardware.
-        hardware: In place of what the scenario would make.
+        port: The serial port, for a back end that takes one.
+        hardware: In place of what the scenario's back end would make.
+        ros_host: The hardware node, for a back end that needs ROS. The ROS runner gives it.
+
+    Raises:
+        InputError: If the robot is real and cannot follow the reference safely.
 
     Attributes:
         stage_types: What a runner must pass each tick through, in order.
@@ -72,11 +77,16 @@ class Run:
         realtime: bool = False,
         port: str | None = None,
         hardware: Hardware | None = None,
+        *,
+        ros_host: RosHost | None = None,
     ) -> None:
-        self.scenario, self.stage_types = scenario, stage_types(scenario)
+        self.scenario = scenario
+        self.stage_types = stage_types(scenario)
         if ImpedanceController in self.stage_types:
             _warn_of_coarse_steps(scenario)
-        self.hardware = hardware or make_hardware(scenario, port)
+        self.hardware = _checked_hardware(
+            dataclasses.replace(scenario, port=port), hardware, ros_host
+        )
         realtime = realtime or not self.hardware.simulated or scenario.duration is None
         self.setup = make_setup(scenario, self.stage_types, realtime)
         settings = scenario.settings
@@ -144,6 +154,33 @@ class Run:
     def _observe(self, row: Floats) -> None:
         for observer in self.observers:
             observer(row)
+
+
+def _checked_hardware(
+    scenario: Scenario, given: Hardware | None, ros_host: RosHost | None
+) -> Hardware:
+    """Return the run's hardware, not yet open. A real robot's reference is checked first."""
+    backend = scenario.backend
+    if given is None and backend.needs_ros and ros_host is None:
+        raise InputError(f"--hardware {scenario.hardware} needs ROS. Leave out --no-ros.")
+    if backend.rehearses:
+        _preflight(scenario)
+    hardware = backend(scenario) if given is None else given
+    try:
+        if ros_host is not None:
+            hardware.join_ros(ros_host)
+        if not (hardware.simulated or backend.rehearses or backend.starts_anywhere):
+            _preflight(scenario)
+    except BaseException:
+        hardware.close()
+        raise
+    return hardware
+
+
+def _preflight(scenario: Scenario) -> None:
+    from tendon_control.scenario.preflight import preflight  # its imports take half a second
+
+    preflight(scenario)
 
 
 def _warn_of_coarse_steps(scenario: Scenario) -> None:

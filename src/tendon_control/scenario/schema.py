@@ -1,11 +1,10 @@
 """The scenario file: a robot, what it should do, its world, and what must come of it."""
 
-from typing import Any, Literal
+from functools import cache
+from typing import Any, ClassVar, Literal, NamedTuple
 
-from pydantic import model_validator
+from pydantic import create_model, model_validator
 
-from tendon_control.backends.ros2_control.settings import Ros2ControlSettings
-from tendon_control.backends.stepper.settings import StepperSettings
 from tendon_control.backends.world.object_settings import ObjectSettings
 from tendon_control.backends.world.settings import SimSettings, SurfaceSettings
 from tendon_control.control.grasp.settings import GraspSettings
@@ -14,6 +13,7 @@ from tendon_control.control.impedance.settings import ImpedanceSettings
 from tendon_control.control.tendons.settings import TensionSettings
 from tendon_control.control.torque.settings import DynamicsSettings
 from tendon_control.control.trajectory.settings import GeneratorSettings
+from tendon_control.core.errors import InputError
 from tendon_control.core.files.settings import Settings, setting
 from tendon_control.safety.settings import SafetySettings
 
@@ -21,10 +21,10 @@ VERSION = 1
 
 
 class Bounds(Settings):
-    """What a metric must keep to. A bare number is its `max`."""
+    """What a metric must keep to. A bare number is its `max`, and a pair is `[min, max]`."""
 
-    min: float | None = setting(None, "", "The least.")
-    max: float | None = setting(None, "", "The most.")
+    min: float | None = setting(None, "", "The run misses if the metric is below this.")
+    max: float | None = setting(None, "", "The run misses if the metric is above this.")
 
     @model_validator(mode="before")
     @classmethod
@@ -34,38 +34,121 @@ class Bounds(Settings):
         return data if isinstance(data, dict) else {"max": data}
 
 
-class ScenarioFile(Settings):
-    """A scenario file."""
+class Section(NamedTuple):
+    """A top-level key that a back end or a stage declares."""
 
-    version: Literal[1] = setting(1, "", "Format version.")
-    description: str = setting("", "", "One line for `tendonctl list`.")
-    robot: str = setting(..., "", "A shipped robot, a robot file, or a bare URDF.")
-    rate: float = setting(1000.0, "Hz", "Ticks per second. A board may lower it.", ge=10, le=1e4)
+    key: str
+    settings_type: type[Settings]
+    optional: bool  # if the file lacks it, it is None, and not its defaults
+
+
+class ScenarioFile(Settings):
+    """A scenario file. `schema_with` adds the sections of back ends and of others' stages."""
+
+    added_sections: ClassVar[tuple[Section, ...]] = ()
+
+    version: Literal[1] = setting(1, "", "The version of this file's format. Leave it at 1.")
+    description: str = setting("", "", "One line that `tendonctl list` and the report show.")
+    robot: str = setting(
+        ..., "", "The robot to drive: a shipped robot's name, a robot file, or a bare URDF."
+    )
+    rate: float = setting(
+        1000.0,
+        "Hz",
+        "How often the controllers run. Lower it if ticks are late in real time, or to match "
+        "your hardware's rate. Stepper boards set it themselves.",
+        ge=10,
+        le=1e4,
+    )
     duration: float | None = setting(
-        None, "s", "Default: until Ctrl-C, in real time.", gt=0, le=1e7
+        None,
+        "s",
+        "How long the run lasts. Leave it out to run in real time until Ctrl-C, as when you "
+        "command the robot over topics.",
+        gt=0,
+        le=1e7,
     )
-    start: dict[str, float] = setting({}, "rad", "By joint. Default: the robot's `home`.")
-    reference: Any = setting(None, "", "Formulas by channel, waypoints, or the path of a table.")
-    generator: GeneratorSettings = setting(GeneratorSettings(), "", "Limits on the reference.")
-    grasp: GraspSettings | None = setting(None, "", "Present: the tips hold an object.")
+    start: dict[str, float] = setting(
+        {}, "rad", "The pose in which the run starts, by joint. Others are at the robot's `home`."
+    )
+    reference: Any = setting(
+        None,
+        "",
+        "What the robot should do: a formula of `t` for each channel, waypoints, or the path of a "
+        "table. Without it the robot holds its pose.",
+    )
+    generator: GeneratorSettings = setting(
+        GeneratorSettings(), "", "Limits on how fast a tip's reference may move."
+    )
+    grasp: GraspSettings | None = setting(
+        None, "", "Give this section, even an empty one, to make the tips hold an object."
+    )
     impedance: ImpedanceSettings | None = setting(
-        None, "", "The force law. It runs if this is present, or a force is asked for."
+        None,
+        "",
+        "The admittance law that controls contact forces. It runs whenever a force is asked for; "
+        "give this section to tune it, or to take forces that arrive only over a topic.",
     )
-    ik: IkSettings = setting(IkSettings(), "", "Inverse kinematics.")
+    ik: IkSettings = setting(IkSettings(), "", "How targets for tips become motion of joints.")
     dynamics: DynamicsSettings | None = setting(
-        None, "", "The torque law. It runs if any motor is effort-driven."
+        None, "", "Tunes the adaptive torque law, which runs if any motor is effort-driven."
     )
-    tension: TensionSettings = setting(TensionSettings(), "", "Keeping tendons taut.")
-    safety: SafetySettings = setting(SafetySettings(), "", "When to stop.")
-    surface: SurfaceSettings | None = setting(None, "", "Simulation: something to press on.")
-    object: ObjectSettings | None = setting(None, "", "Simulation: something to hold.")
-    sim: SimSettings = setting(SimSettings(), "", "Simulation: how the robot truly is.")
-    stepper: StepperSettings = setting(StepperSettings(), "", "With stepper boards.")
-    ros2_control: Ros2ControlSettings = setting(Ros2ControlSettings(), "", "With ros2_control.")
+    tension: TensionSettings = setting(
+        TensionSettings(), "", "Tunes how the tendons are kept taut and within their bounds."
+    )
+    safety: SafetySettings = setting(
+        SafetySettings(), "", "When the robot stops, and what is checked before it moves."
+    )
+    surface: SurfaceSettings | None = setting(
+        None, "", "A simulated surface to press on. Real hardware ignores it."
+    )
+    object: ObjectSettings | None = setting(
+        None, "", "A simulated object to hold. Real hardware ignores it."
+    )
+    sim: SimSettings = setting(
+        SimSettings(),
+        "",
+        "How the simulated robot differs from its file. Use it to try noise, delay and faults.",
+    )
     measure_from: float | None = setting(
-        None, "s", "Where error metrics start. Default: 0; for forces, 0.5 s after touch.", ge=0
+        None,
+        "s",
+        "When the error metrics start. Set it to leave out an approach or a time of learning. "
+        "Default: 0, and for forces 0.5 s after the touch.",
+        ge=0,
     )
-    expect: dict[str, Bounds] = setting({}, "", "Bounds by metric. A miss exits with 1.")
+    expect: dict[str, Bounds] = setting(
+        {}, "", "Bounds on metrics, by name. A run outside any is `missed`, with exit status 1."
+    )
     expect_on_boards: dict[str, Bounds] | None = setting(
-        None, "", "In place of `expect` on stepper boards, which add delay."
+        None, "", "Replaces `expect` on stepper boards, whose delay needs wider bounds."
     )
+
+    def __reduce__(self) -> tuple[Any, ...]:  # a class from `schema_with` has no name to import
+        return _blank_file, (self.added_sections,), self.__getstate__()
+
+
+@cache
+def schema_with(sections: tuple[Section, ...]) -> type[ScenarioFile]:
+    """Return ScenarioFile with more sections. Raises InputError if two claim one key."""
+    fields: dict[str, Any] = {}
+    for key, kind, optional in sections:
+        if key in fields or key in ScenarioFile.model_fields:
+            taken = fields[key][0] if key in fields else ScenarioFile.model_fields[key].annotation
+            if taken not in (kind, kind | None):
+                raise InputError(f"{kind.__module__} claims the taken section '{key}'. Rename it.")
+            continue
+        has_defaults = not any(field.is_required() for field in kind.model_fields.values())
+        summary = (kind.__doc__ or "").strip().partition("\n")[0]
+        if has_defaults and not optional:
+            fields[key] = (kind, setting(kind(), "", summary))
+        else:
+            fields[key] = (kind | None, setting(None, "", summary))
+    schema = create_model("ScenarioFile", __base__=ScenarioFile, **fields)
+    schema.added_sections = sections
+    return schema
+
+
+def _blank_file(sections: tuple[Section, ...]) -> ScenarioFile:
+    schema = schema_with(sections)
+    return schema.__new__(schema)

@@ -8,20 +8,18 @@ from functools import partial
 import numpy as np
 from geometry_msgs.msg import WrenchStamped
 from rcl_interfaces.srv import GetParameters
-from rclpy.node import Node
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 
-from tendon_control.backends.interface import Hardware
+from tendon_control.backends.backend import ScenarioView
+from tendon_control.backends.interface import Hardware, RosHost
+from tendon_control.backends.ros2_control.settings import Ros2ControlSettings
 from tendon_control.core.compiled import Floats
 from tendon_control.core.errors import InputError, RunError
 from tendon_control.core.faults import Fault
+from tendon_control.core.named_values import finite_by_name
 from tendon_control.model.names import index_of
 from tendon_control.model.reading import Reading
-from tendon_control.ros.clock import SteadyClock
-from tendon_control.ros.session import Session
-from tendon_control.ros.ticks import HEAR, SEND, finite_by_name
-from tendon_control.scenario.load import Scenario
 
 PATIENCE = 60.0  # [s] for the other side to come up
 _REMINDER = 2.0  # [s] before saying what is awaited
@@ -37,10 +35,11 @@ class ControlLink(Hardware):
     the age of each value and the following error.
     """
 
-    def __init__(self, session: Session, node: Node, scenario: Scenario) -> None:
-        robot, settings = scenario.robot, scenario.settings.ros2_control
-        self._session, self._node, self._scenario = session, node, scenario
-        self._settings, self._reading, self._clock = settings, Reading(robot), SteadyClock(node)
+    def __init__(self, scenario: ScenarioView) -> None:
+        robot = scenario.robot
+        self._scenario = scenario
+        self._settings = scenario.section(Ros2ControlSettings)
+        self._reading = Reading(robot)
         self._motors = [robot.dofs[a.joint] if a.joint >= 0 else a.name for a in robot.actuators]
         self._by_position = np.array([not a.effort_driven for a in robot.actuators])
         if len(set(self._by_position)) > 1:
@@ -52,23 +51,30 @@ class ControlLink(Hardware):
         self._tendons = robot.tendons.names if robot.sensors.tensions else ()
         self._positions: dict[str, float] = {}
         self._commands = np.full(len(self._motors), np.nan)
-        self._message, self._slots = np.empty(0), np.empty(0, np.int64)
-        self._read_at = self._clock.now()
-
-        states = node.create_subscription(JointState, settings.joint_states, self._on_state, HEAR)
-        self._states_topic = states.topic_name
+        self._message = np.empty(0)  # a value for each of the controller's joints
+        self._slots = np.empty(0, np.int64)  # where each of our motors is among those
         self._needed = {*self._motors, *(robot.dofs if robot.sensors.joints else ())}
+
+    def join_ros(self, host: RosHost) -> None:
+        """Subscribe to the broadcasters, and publish to the controller."""
+        scenario = self._scenario
+        robot = scenario.robot
+        settings = self._settings
+        self._host = host
+        self._read_at = host.now()
+        states = host.subscribe(JointState, settings.joint_states, self._on_state)
+        self._states_topic = states.topic_name
         # [s] since each thing was last heard, under the words that name it in a message.
         self._silence = dict.fromkeys(map(self._subject, sorted(self._needed)), np.inf)
         for tip, topic in settings.wrenches.items():
             place = ("ros2_control", "wrenches", tip)
             index_of(tip, list(robot.sensors.force), "tip with a sensor", scenario.document, place)
-            subject = f"a wrench on {node.resolve_topic_name(topic)}"
+            subject = f"a wrench on {host.node.resolve_topic_name(topic)}"
             hear = partial(self._on_wrench, robot.tips.index(tip), subject)
-            node.create_subscription(WrenchStamped, topic, hear, HEAR)
+            host.subscribe(WrenchStamped, topic, hear)
             self._silence[subject] = np.inf
         topic = f"{settings.controller}/commands"
-        self._publisher = node.create_publisher(Float64MultiArray, topic, SEND)
+        self._publisher = host.publisher(Float64MultiArray, topic)
 
     def open(self) -> None:
         """Wait for the controller and for every value. The robot stays where it is."""
@@ -90,15 +96,21 @@ class ControlLink(Hardware):
 
     def read(self) -> Reading:
         """Return the newest values, with a fault if some are old or the robot does not follow."""
-        reading, now = self._reading, self._clock.now()
-        passed, self._read_at = now - self._read_at, now
+        reading = self._reading
+        now = self._host.now()
+        passed = now - self._read_at
+        self._read_at = now
         for subject in self._silence:
             self._silence[subject] += min(passed, max(_LONGEST_GAP, self._scenario.period))
         oldest = max(self._silence, key=self._silence.__getitem__)
-        reading.age, reading.fault = self._silence[oldest], None
+        reading.age = self._silence[oldest]
+        reading.fault = None
         errors = np.abs(self._commands - reading.motors) * self._by_position
         if reading.age > self._settings.timeout:
-            reading.fault = Fault.SENSOR_LOST, f"There is no {oldest[2:]}. Check ros2_control."
+            reading.fault = (
+                Fault.SENSOR_LOST,
+                f"There is no {oldest.removeprefix('a ')}. Check ros2_control.",
+            )
         elif not self._publisher.get_subscription_count():
             reading.fault = Fault.HARDWARE, f"Nothing takes {self._topic}. Check the controller."
         elif errors.max() > self._settings.following_error:
@@ -116,7 +128,7 @@ class ControlLink(Hardware):
 
     def idle(self, commands: Floats, period: float) -> None:
         """Hear new values, and send nothing yet."""
-        self._session.pause(period)
+        self._host.pause(period)
 
     def reset(self) -> None:
         """Forget the last command, or raise RunError if the other side is still away."""
@@ -139,20 +151,24 @@ class ControlLink(Hardware):
         return f"a position of {joint} on {self._states_topic}"
 
     def _await(self, arrived: Callable[[], object], subject: str) -> None:
-        began, told = time.monotonic(), False
+        """Wait until `arrived`, saying after a while for what. Raises RunError after PATIENCE."""
+        began = time.monotonic()
+        told = False
         while not arrived():
-            self._session.pause(0.01)
+            self._host.pause(0.01)
             if (waited := time.monotonic() - began) > PATIENCE:
                 raise RunError(
-                    f"There is no {subject[2:]}. Start ros2_control and its controllers."
+                    f"There is no {subject.removeprefix('a ')}. Start ros2_control and its "
+                    "controllers."
                 )
             if waited > _REMINDER and not told:
                 told = True
                 _log.warning("Waiting for %s.", subject)
 
     def _ask_for_joints(self) -> list[str]:
+        """Return the controller's joints. Raises InputError if it takes the wrong interface."""
         controller = self._settings.controller
-        client = self._node.create_client(GetParameters, f"{controller}/get_parameters")
+        client = self._host.node.create_client(GetParameters, f"{controller}/get_parameters")
         self._await(client.service_is_ready, f"a service {client.srv_name}")
         values = []
         for name in ("joints", "interface_name"):  # together, one that is absent spoils both
