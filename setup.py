@@ -77,6 +77,7 @@ setup(
             "pytest-xdist",
             "ruckig",
             "ruff",
+            "setuptools>=70.1",  # to install the examples without a network
         ],
     },
     entry_points={

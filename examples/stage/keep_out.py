@@ -1,7 +1,7 @@
 """A stage in one file: it keeps every tip's target above a plane.
 
-    pip install ./examples/stage
-    tendonctl run arm_circle --set keep_out.height=1.0 --set 'expect={}'
+pip install ./examples/stage
+tendonctl run arm_circle --set keep_out.height=1.05
 """
 
 import numpy as np
