@@ -97,4 +97,5 @@ def _dtype_of(hint: Any) -> np.dtype[Any]:
         array, shape = typing.get_args(hint)
         (element,) = typing.get_args(typing.get_args(array)[1])
         return np.dtype((element, shape))
-    return cast(type[Record], hint).dtype
+    nested = hint.dtype  # made anew, as NumPy forgets the alignment of an `np.record`
+    return np.dtype([(name, nested[name]) for name in nested.names], align=True)
