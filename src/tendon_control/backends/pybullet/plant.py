@@ -1,12 +1,22 @@
-"""The physics of a robot and what it touches. It has no sensors: all its values are true."""
+"""The physics of a robot and what it touches. It has no sensors: all its values are true.
+
+Sizes: n moving joints, d degrees of freedom, T tendons, A actuators.
+"""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from tendon_control.backends.pybullet import drive as dr
-from tendon_control.backends.pybullet.body import Body, rigid_group
-from tendon_control.backends.pybullet.drive import Drive, drive_step, new_drive
+from tendon_control.backends.pybullet.body import Body
+from tendon_control.backends.pybullet.contacts import TipForceMeter
+from tendon_control.backends.pybullet.drive import (
+    Drive,
+    drive_step,
+    end_period,
+    new_drive,
+    servo_joints,
+)
 from tendon_control.backends.pybullet.linkage import Linkage
 from tendon_control.backends.pybullet.props import Prop
 from tendon_control.backends.pybullet.stability import stable_step
@@ -17,11 +27,23 @@ from tendon_control.core.compiled import Floats, Ints, kernel, pin_types
 from tendon_control.core.errors import RunError
 from tendon_control.dynamics.tensions import TensionSolver
 from tendon_control.kinematics.forward import Kinematics
-from tendon_control.kinematics.frames import Frames, holding_torque, place_links
+from tendon_control.kinematics.frames import Frames, place_links
 from tendon_control.model.reading import true_columns
 from tendon_control.model.robot import Robot, Tree
 
+_STIFF_STEP = 2.5e-4  # [s] the default physics step with tendons, loops or contact
+_BARE_STEP = 1e-3  # [s] and without them
 _STRONGEST = 1e9  # [N m] a servo for which the URDF gives no effort
+_BLOWN_UP_SPEED = 5e3  # [rad/s or m/s] no joint moves this fast in a stable simulation
+
+
+class _TrueValues(NamedTuple):
+    """The views of `Plant.values` that a kernel fills in, and where it finds the tips."""
+
+    joint_positions: Floats  # [rad or m] (n,)
+    tip_positions: Floats  # [m] (tips, 3) in the root link's frame
+    tensions: Floats  # [N] (T,) at the motors
+    tip_links: Ints  # (tips,)
 
 
 class Plant:
@@ -36,12 +58,19 @@ class Plant:
         ideal_motors: Motors go straight to their commands, for a caller that models them itself.
 
     Attributes:
+        robot: As it is simulated.
         t: [s] since `add_props`.
-        values: One for each of `columns`. The three arrays below are views of it.
+        columns: The log's names for the true values of the robot, and then of the props.
+        values: One for each of `columns`. The next three arrays are views of it.
         positions: [rad or m] (n,) of every joint.
         tip_forces: [N] (tips, 3) that each applies, in the root frame; the last period's mean.
         tensions: [N] (T,) at the motors.
+        velocities: [rad/s or m/s] (n,) of every joint.
+        motors: [m or rad] (A,) each motor's position.
         frames: The links' poses.
+        drive: The state of the motors and tendons.
+        client: PyBullet's id of the world; -1 once it is closed.
+        body: The robot in that world.
     """
 
     def __init__(
@@ -53,109 +82,94 @@ class Plant:
         props: Sequence[Prop] = (),
         ideal_motors: bool = False,
     ) -> None:
-        stiff = props or robot.tendons.names or len(robot.tree.loops)
-        longest = sim.step or (2.5e-4 if stiff else 1e-3)
-        self.robot, self._substeps = stable_step(true_robot(robot, sim), period, longest)
-        robot, self._sim, self._period = self.robot, sim, period
-        self._step = period / self._substeps
-        self._props, self._present = tuple(props), False
-        self.t, self._ticks, self._payload = 0.0, 0, 0.0
-        self.columns = (*true_columns(robot), *(name for p in props for name in p.columns))
-        self.values = np.zeros(len(self.columns))
-        sizes = [len(robot.joints), *[3 * len(robot.tips)] * 2, len(robot.tendons.names)]
-        self.positions, _, forces, self.tensions, self._of_props = np.split(
-            self.values, np.cumsum(sizes)
-        )
-        self.tip_forces = forces.reshape(-1, 3)
-        self._tips = robot.tip_links
-        self.drive = new_drive(robot, period, self._substeps, ideal_motors)
-        self.velocities, self.motors = self.drive.joints[dr.VELOCITY], self.drive.motors["position"]
+        is_stiff = props or robot.tendons.names or len(robot.tree.loops)
+        longest_step = sim.step or (_STIFF_STEP if is_stiff else _BARE_STEP)
+        robot, self._substeps = stable_step(true_robot(robot, sim), period, longest_step)
+        self.robot = robot
+        self.t = 0.0
+        self._sim = sim
+        self._period = period
+        self._ticks = 0
+        self._payload = 0.0
+        self._props = tuple(props)
+        self._started = False
+        self._make_values()
+
+        self.drive = new_drive(robot, period, self._substeps, sim.tendon_friction, ideal_motors)
+        self.velocities = self.drive.joints["velocity"]
+        self.motors = self.drive.motors["position"]
+        self._joint_positions = self.drive.joints["position"]
+        self._torques = self.drive.joints["torque"]
+        self._servo_velocities = self.drive.joints["servo_velocity"]
         self._commands = self.drive.motors["command"]
-        self._servos = np.array(
-            [a.joint for a in robot.actuators if a.joint >= 0 and not a.effort_driven], np.int64
-        )
-        self.client = new_world(robot.gravity, self._step)
+        self._drive_step = pin_types(drive_step)
+        self._after_period = pin_types(_after_period)
+
+        self.client = new_world(robot.gravity, self.drive.step)
         self.body = Body(robot, self.client, collides=bool(props))
         self._linkage = Linkage(robot, self.body, self.client)
-        self._felt_by = {
-            self.body.links[link]: tip
-            for tip, tip_link in enumerate(self._tips)
-            for link in rigid_group(robot, tip_link)
-        }
-        self._drive_step, self._after_period = pin_types(drive_step), pin_types(_after_period)
-        self._start_motors()
+        self._force_meter = TipForceMeter(robot, self.body, self.client, self._substeps)
+        self._has_servos = bool(servo_joints(robot))
+        self._strengths = _velocity_motor_strengths(robot)
+        self._set_velocity_motors()
         self.place(start)
 
     def place(self, positions: Floats) -> None:
-        """Put the robot at rest at the positions (d,), its motors bearing it at pretension."""
-        robot, motors, tendons = self.robot, self.drive.motors, self.drive.tendons
-        pose = Kinematics(robot).move_to(positions)
+        """Put the robot at rest at positions [rad or m] (d,), its motors bearing it."""
+        pose = Kinematics(self.robot).move_to(positions)
         self.frames = pose.frames
         for joint, position in zip(self.body.joints, pose.joint_positions, strict=True):
             pb.resetJointState(self.body.id, joint, position, 0.0, self.client)
-        holding, solver = pose.holding_torque(), TensionSolver(robot)
-        solver.solve(pose, holding)
-        winds, efforts = motors["joint"] < 0, motors["effort_driven"]
-        motors["position"] = np.where(winds, solver.motor_positions(), positions[motors["joint"]])
-        effort = np.where(winds, solver.pulls, holding[motors["joint"]])
-        for field in ("before", "command", "smooth"):
-            motors[field] = np.where(efforts, effort, motors["position"])
-        tendons["at_motor"], tendons["stretch"] = solver.tensions, solver.tensions
-        tendons["stretch"] /= tendons["stiffness"]
-        tendons["guide"] = pose.tendon_map()[0] + tendons["stretch"] / 2
+        self._hold_pose(pose)
         self._read_joints()
-        self._finish()
+        self._update_values()
 
     def add_props(self) -> None:
         """Bring in the surface and the object, and start the scenario's clock."""
         for prop in self._props:
             prop.add_to(self.client)
-        self._present = True
-        self._finish()
+        self._started = True
+        self._update_values()
 
     def advance(self, commands: Floats) -> None:
-        """Let one period pass, with (A,) commands: each motor's next position, or its effort."""
-        robot, drive, step, client = self.robot, self.drive, self._step, self.client
-        body, joints = self.body.id, self.body.joints
-        props = self._props if self._present else ()
+        """Let one period pass.
+
+        Args:
+            commands: (A,) each motor's next position [m or rad], or its effort [N or N m].
+
+        Raises:
+            RunError: If the simulation has become unstable.
+        """
         self._commands[:] = commands
-        self._load_payload()
+        self._attach_payload_if_due()
         self._linkage.refresh(self.positions)
-        pushes = [0.0] * self.tip_forces.size
+        props = self._props if self._started else ()
+        step = self.drive.step
         for substep in range(self._substeps):
-            self._drive_step(
-                robot.tree, robot.tendons.routing, self.frames, drive, substep, step,
-                self._sim.tendon_friction,
-            )  # fmt: skip
-            self._linkage.damp(self.frames, self.velocities, drive.joints[dr.TORQUE])
-            pb.setJointMotorControlArray(
-                body, joints, pb.TORQUE_CONTROL, forces=drive.joints[dr.TORQUE].tolist(),
-                physicsClientId=client,
-            )  # fmt: skip
-            if len(self._servos):
-                self._set_motors()
+            self._drive_joints(substep)
             for prop in props:
                 prop.before_step(self.t + substep * step, step)
-            pb.stepSimulation(client)
+            pb.stepSimulation(self.client)
             self._read_joints()
             if props:
-                self._add_contacts(pushes)
-        self.tip_forces.flat[:] = pushes
-        self._ticks += self._present
-        self.t = self._ticks * self._period
-        self._finish()
+                self._force_meter.add_step()
+        self.tip_forces.flat[:] = self._force_meter.take_mean()
+        if self._started:
+            self._ticks += 1
+            self.t = self._ticks * self._period
+        self._update_values()
 
     @property
     def loads(self) -> Floats:
         """What each motor bears (A,): its tendons' net pull [N], or its joint's torque [N m]."""
         states = pb.getJointStates(self.body.id, self.body.joints, self.client)
-        torques = self.drive.joints[dr.HOLDING] + [state[3] for state in states]
+        torques = self.drive.joints["feedforward"] + [torque for _, _, _, torque in states]
         motors = self.drive.motors
         return np.where(motors["joint"] < 0, motors["load"], torques[motors["joint"]])
 
     def lengthen(self, tendon: int, length: float) -> None:
         """Add to a tendon's length [m]. A metre or more counts as snapped."""
-        self.drive.tendons["extra"][tendon] += length
+        self.drive.tendons["added_length"][tendon] += length
 
     def close(self) -> None:
         """Free the world."""
@@ -163,88 +177,127 @@ class Plant:
             pb.disconnect(self.client)
             self.client = -1
 
-    def _start_motors(self) -> None:
-        """A velocity motor is a servo; with a target of zero it is Coulomb friction."""
-        strengths = self.robot.friction.copy()
-        efforts = self.robot.limits.effort[self._servos]
-        strengths[self._servos] = np.where(efforts > 0, np.minimum(efforts, _STRONGEST), _STRONGEST)
-        self._strengths = strengths.tolist()
-        self._set_motors()
+    def _make_values(self) -> None:
+        """Make `columns`, `values` and its views."""
+        robot = self.robot
+        prop_columns = [name for prop in self._props for name in prop.columns]
+        self.columns = (*true_columns(robot), *prop_columns)
+        self.values = np.zeros(len(self.columns))
+        tip_axes = 3 * len(robot.tips)
+        ends = np.cumsum([len(robot.joints), tip_axes, tip_axes, len(robot.tendons.names)])
+        self.positions, tips, forces, self.tensions, self._prop_values = np.split(self.values, ends)
+        self.tip_forces = forces.reshape(-1, 3)
+        self._true_values = _TrueValues(
+            self.positions, tips.reshape(-1, 3), self.tensions, robot.tip_links
+        )
 
-    def _set_motors(self) -> None:
+    def _hold_pose(self, pose: Kinematics) -> None:
+        """Set the motors and tendons so that they bear the pose, with the tendons at pretension."""
+        holding = pose.holding_torque()
+        solver = TensionSolver(self.robot)
+        solver.solve(pose, holding)
+
+        motors = self.drive.motors
+        joint = motors["joint"]
+        winds_tendons = joint < 0
+        positions = np.where(winds_tendons, solver.motor_positions(), pose.joint_positions[joint])
+        efforts = np.where(winds_tendons, solver.pulls, holding[joint])
+        commands = np.where(motors["effort_driven"], efforts, positions)
+        motors["position"] = positions
+        motors["last_command"] = commands
+        motors["command"] = commands
+        motors["output"] = commands
+
+        tendons = self.drive.tendons
+        travel, _ = pose.tendon_map()
+        tendons["motor_tension"] = solver.tensions
+        tendons["stretch"] = solver.tensions / tendons["stiffness"]
+        tendons["slide"] = travel + tendons["stretch"] / 2
+
+    def _drive_joints(self, substep: int) -> None:
+        """Hand PyBullet the joint torques and servo velocities for one physics step."""
+        robot = self.robot
+        self._drive_step(robot.tree, robot.tendons.routing, self.frames, self.drive, substep)
+        self._linkage.add_damping(self.frames, self.velocities, self._torques)
         pb.setJointMotorControlArray(
-            self.body.id, self.body.joints, pb.VELOCITY_CONTROL, forces=self._strengths,
-            targetVelocities=self.drive.joints[dr.SERVO_VELOCITY].tolist(),
+            self.body.id,
+            self.body.joints,
+            pb.TORQUE_CONTROL,
+            forces=self._torques.tolist(),
             physicsClientId=self.client,
-        )  # fmt: skip
+        )
+        if self._has_servos:
+            self._set_velocity_motors()
 
-    def _load_payload(self) -> None:
+    def _set_velocity_motors(self) -> None:
+        pb.setJointMotorControlArray(
+            self.body.id,
+            self.body.joints,
+            pb.VELOCITY_CONTROL,
+            forces=self._strengths,
+            targetVelocities=self._servo_velocities.tolist(),
+            physicsClientId=self.client,
+        )
+
+    def _attach_payload_if_due(self) -> None:
         if self._payload != self._sim.payload and self.t >= self._sim.payload_at:
             self._payload = self._sim.payload
             pb.changeDynamics(
-                self.body.id, self.body.payload, mass=self._payload,
-                localInertiaDiagonal=(0, 0, 0), physicsClientId=self.client,
-            )  # fmt: skip
+                self.body.id,
+                self.body.payload,
+                mass=self._payload,
+                localInertiaDiagonal=(0, 0, 0),
+                physicsClientId=self.client,
+            )
 
     def _read_joints(self) -> None:
-        joints = self.drive.joints
+        """Copy the joints' positions and velocities from PyBullet into the drive."""
         states = pb.getJointStates(self.body.id, self.body.joints, self.client)
-        joints[dr.POSITION], joints[dr.VELOCITY], _, _ = zip(*states, strict=True)
+        self._joint_positions[:], self.velocities[:], _, _ = zip(*states, strict=True)
 
-    def _add_contacts(self, pushes: list[float]) -> None:
-        """A contact point gives the normal and two friction forces on the robot, each by axis."""
-        for point in pb.getContactPoints(self.body.id, physicsClientId=self.client):
-            if point[9] and (tip := self._felt_by.get(point[3])) is not None:
-                normal, _, pressure, drag, first, cross_drag, second = point[7:14]
-                for axis in range(3):
-                    on_robot = pressure * normal[axis] + drag * first[axis]
-                    pushes[3 * tip + axis] -= (
-                        on_robot + cross_drag * second[axis]
-                    ) / self._substeps
-
-    def _finish(self) -> None:
+    def _update_values(self) -> None:
+        """Bring `frames` and `values` up to date. Raises RunError if the simulation blew up."""
         robot = self.robot
-        arguments = robot.tree, self.frames, self.drive, robot.gravity, self._servos, self._tips
-        if not self._after_period(*arguments, self.values):
+        is_stable = self._after_period(
+            robot.tree, self.frames, robot.gravity, self.drive, self._true_values
+        )
+        if not is_stable:
             raise RunError(
                 f"{robot.path}: the simulation blew up at {self.t:.3f} s. Check the inertias and "
                 "the gains, or lower sim.step."
             )
-        if self._present and self._props:
-            self._of_props[:] = [value for prop in self._props for value in prop.truth()]
+        if self._started and self._props:
+            self._prop_values[:] = [value for prop in self._props for value in prop.truth()]
+
+
+def _velocity_motor_strengths(robot: Robot) -> list[float]:
+    """Return the most torque [N m or N] (n,) that PyBullet's velocity motor has at each joint.
+
+    That motor is the joint's servo. On any other joint its target is zero, and so it acts as
+    Coulomb friction.
+    """
+    servos = servo_joints(robot)
+    efforts = robot.limits.effort[servos]
+    strengths = robot.friction.copy()
+    strengths[servos] = np.where(efforts > 0, np.minimum(efforts, _STRONGEST), _STRONGEST)
+    return strengths.tolist()
 
 
 @kernel
 def _after_period(
-    tree: Tree,
-    frames: Frames,
-    drive: Drive,
-    gravity: Floats,
-    servos: Ints,
-    tips: Ints,
-    values: Floats,
+    tree: Tree, frames: Frames, gravity: Floats, drive: Drive, values: _TrueValues
 ) -> bool:
-    """Fill in joints, tips and tensions, and return whether the state is still sane.
-
-    Servos get gravity fed forward, which spares the iterative solver the largest load.
-    """
-    joints, count, sane = drive.joints, len(frames.q), True
-    for j in range(count):
-        values[j] = frames.q[j] = joints[dr.POSITION, j]
-        sane &= abs(joints[dr.VELOCITY, j]) < 5e3
+    """Place the links, fill in `values`, and return whether the simulation is still stable."""
+    is_stable = True
+    for index, joint in enumerate(drive.joints):
+        frames.q[index] = joint.position
+        values.joint_positions[index] = joint.position
+        is_stable &= abs(joint.velocity) < _BLOWN_UP_SPEED
     place_links(tree, frames)
-    for tip in range(len(tips)):
+    for tip, link in enumerate(values.tip_links):
         for axis in range(3):
-            values[count + 3 * tip + axis] = frames.position[tips[tip], axis]
-    for i, tendon in enumerate(drive.tendons):
-        values[count + 6 * len(tips) + i] = tendon.at_motor
-    for motor in drive.motors:
-        motor.before = motor.command
-        if motor.joint >= 0:
-            motor.position = joints[dr.POSITION, motor.joint]
-    if len(servos) > 0:
-        torque = np.empty(frames.coupling.shape[1])
-        holding_torque(tree, frames, gravity, torque)
-        for j in servos:
-            joints[dr.HOLDING, j] = torque[j]
-    return sane
+            values.tip_positions[tip, axis] = frames.position[link, axis]
+    for index, tendon in enumerate(drive.tendons):
+        values.tensions[index] = tendon.motor_tension
+    end_period(tree, frames, gravity, drive)
+    return is_stable

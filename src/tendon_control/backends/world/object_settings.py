@@ -6,21 +6,37 @@ from pydantic import Field, model_validator
 
 from tendon_control.core.files.settings import Settings, Vector, setting
 
-Part = Annotated[float, Field(ge=-1e4, le=1e4)]
+Component = Annotated[float, Field(ge=-1e4, le=1e4)]
 
 
 class PushSettings(Settings):
     """A force from outside, in the root link's frame. It rises and falls within its duration."""
 
-    at: float = setting(..., "s", "When it starts.", ge=0)
-    duration: float = setting(0.5, "s", "How long it lasts.", gt=0)
-    ramp: float = setting(0.1, "s", "How long it takes to rise, and to fall.", ge=0)
-    force: tuple[Part, Part, Part] = setting((0.0, 0.0, 0.0), "N", "The force.")
-    weights: tuple[Part, Part, Part] = setting(
-        (0.0, 0.0, 0.0), "", "A further force, in multiples of the object's weight."
+    at: float = setting(..., "s", "When the push starts.", ge=0)
+    duration: float = setting(
+        0.5, "s", "How long the push lasts, its rise and fall included.", gt=0
     )
-    point: tuple[Part, Part, Part] = setting(
-        (0.0, 0.0, 0.0), "m", "Where it acts, in the object's frame."
+    ramp: float = setting(
+        0.1,
+        "s",
+        "How long the push takes to rise, and again to fall. Shorten it for a knock, which is "
+        "harder to hold against.",
+        ge=0,
+    )
+    force: tuple[Component, Component, Component] = setting(
+        (0.0, 0.0, 0.0), "N", "The force at its full size, in the root link's frame."
+    )
+    weights: tuple[Component, Component, Component] = setting(
+        (0.0, 0.0, 0.0),
+        "",
+        "A further force, in multiples of the object's weight. Use it for a push that scales with "
+        "`mass`.",
+    )
+    point: tuple[Component, Component, Component] = setting(
+        (0.0, 0.0, 0.0),
+        "m",
+        "Where the force acts, in the object's frame. Away from the centre it also turns the "
+        "object.",
     )
 
     @model_validator(mode="after")
@@ -35,21 +51,68 @@ class PushSettings(Settings):
 class ObjectSettings(Settings):
     """A free body to grasp. It starts at rest on a level support."""
 
-    shape: Literal["sphere", "cylinder", "box"] = setting("sphere", "", "Its form.")
-    size: float = setting(0.05, "m", "A diameter, or a box's side in x and y.", ge=1e-3, le=10)
+    shape: Literal["sphere", "cylinder", "box"] = setting("sphere", "", "The shape of the object.")
+    size: float = setting(
+        0.05,
+        "m",
+        "The diameter of a sphere or a cylinder, or a box's side along its x and y.",
+        ge=1e-3,
+        le=10,
+    )
     length: float | None = setting(
-        None, "m", "Of a cylinder or a box, along its z. Default: `size`.", ge=1e-3, le=10
+        None,
+        "m",
+        "The length of a cylinder or a box along its z. The default is `size`.",
+        ge=1e-3,
+        le=10,
     )
-    mass: float = setting(0.1, "kg", "Spread evenly.", ge=1e-4, le=1e4)
-    position: Vector = setting(..., "m", "Of its centre, in the root link's frame.")
-    rpy: Vector = setting((0.0, 0.0, 0.0), "rad", "Its axes in that frame.")
-    friction: float = setting(0.6, "", "Coulomb coefficient.", ge=0, le=10)
+    mass: float = setting(
+        0.1, "kg", "The object's mass, spread evenly through it.", ge=1e-4, le=1e4
+    )
+    position: Vector = setting(..., "m", "Where its centre starts, in the root link's frame.")
+    rpy: Vector = setting(
+        (0.0, 0.0, 0.0),
+        "rad",
+        "How it is turned at the start: roll, pitch and yaw in the root link's frame.",
+    )
+    friction: float = setting(
+        0.6,
+        "",
+        "The true Coulomb friction coefficient at its contacts. The controller assumes "
+        "`grasp.friction` instead.",
+        ge=0,
+        le=10,
+    )
     patch: float = setting(
-        0.0, "m", "A contact bears friction x patch x normal force in spin.", ge=0, le=0.1
+        0.0,
+        "m",
+        "The size of each contact's patch, which resists spin with a torque of up to friction x "
+        "patch x normal force. Set it for a pinch, in which the object could otherwise spin "
+        "freely.",
+        ge=0,
+        le=0.1,
     )
-    stiffness: float = setting(3e4, "N/m", "Of a contact.", ge=1, le=1e9)
-    damping: float = setting(10.0, "N s/m", "Of a contact.", gt=0, le=1e6)
+    stiffness: float = setting(
+        3e4,
+        "N/m",
+        "The stiffness of each contact with the object. Lower it for a soft object.",
+        ge=1,
+        le=1e9,
+    )
+    damping: float = setting(
+        10.0,
+        "N s/m",
+        "The damping of each contact with the object. Raise it if the tips bounce.",
+        gt=0,
+        le=1e6,
+    )
     support_until: float | None = setting(
-        None, "s", "When the support vanishes. Default: never.", ge=0
+        None,
+        "s",
+        "When the support under the object vanishes, and leaves the hand to bear it. By default "
+        "it stays, and with 0 there is none.",
+        ge=0,
     )
-    pushes: list[PushSettings] = setting([], "", "Pushes, which add up.")
+    pushes: list[PushSettings] = setting(
+        [], "", "Forces from outside that disturb the grasp. Where they overlap, they add up."
+    )

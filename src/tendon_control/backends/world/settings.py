@@ -8,19 +8,41 @@ from tendon_control.core.files.settings import Direction, Settings, Vector, sett
 
 Amount = Annotated[float, Field(ge=0, le=1e6)]
 Factor = Annotated[float, Field(ge=0.01, le=100)]
+_PARALLEL_COSINE = 0.99  # directions within 8 degrees of each other count as parallel
 
 
 class EventSettings(Settings):
     """A fault that is injected into the simulated robot."""
 
-    at: float = setting(..., "s", "When it starts.", ge=0)
+    at: float = setting(..., "s", "When the fault starts.", ge=0)
     kind: Literal["freeze", "nan", "spike", "snap", "lengthen"] = setting(
-        ..., "", "What happens to a sensor, or with the last two, to a tendon."
+        ...,
+        "",
+        "What goes wrong. A sensor can `freeze` at its last value, read `nan`, or `spike` by "
+        "`size`. A tendon can `snap`, or `lengthen` by `size`.",
     )
-    sensor: Literal["force", "joints", "tensions", "motors"] | None = setting(None, "", "Which.")
-    tendon: str | None = setting(None, "", "Which.")
-    size: float = setting(0.0, "", "What a spike adds, or the added length in m.", ge=-1e9, le=1e9)
-    duration: float | None = setting(None, "s", "Default: a tick for a spike, else for good.", gt=0)
+    sensor: Literal["force", "joints", "tensions", "motors"] | None = setting(
+        None,
+        "",
+        "The sensors that a `freeze`, `nan` or `spike` affects. All of that kind are affected "
+        "together.",
+    )
+    tendon: str | None = setting(None, "", "The name of the tendon that snaps or lengthens.")
+    size: float = setting(
+        0.0,
+        "",
+        "What a `spike` adds to the reading, in the sensor's unit, or what `lengthen` adds to the "
+        "tendon, in m.",
+        ge=-1e9,
+        le=1e9,
+    )
+    duration: float | None = setting(
+        None,
+        "s",
+        "How long a sensor's fault lasts. By default a spike lasts one tick, and the others last "
+        "to the end of the run.",
+        gt=0,
+    )
 
     @model_validator(mode="after")
     def _has_subject(self) -> "EventSettings":
@@ -33,61 +55,212 @@ class EventSettings(Settings):
 class SimSettings(Settings):
     """How the simulated robot differs from its file."""
 
-    delay: float = setting(0.0, "s", "Of every sensor, rounded to whole ticks.", ge=0, le=1)
-    force_delay: float = setting(0.0, "s", "Of the force sensors alone, on top.", ge=0, le=1)
-    force_noise: float = setting(0.0, "N", "Standard deviation per axis.", ge=0, le=100)
-    force_bias: Vector = setting((0.0, 0.0, 0.0), "N", "Along the sensor's own axes.")
-    joint_noise: float = setting(0.0, "rad", "Standard deviation.", ge=0, le=1)
-    velocity_noise: float = setting(0.0, "rad/s", "Standard deviation.", ge=0, le=100)
-    tension_noise: float = setting(0.0, "N", "Standard deviation.", ge=0, le=100)
-    tendon_stiffness_scale: Factor = setting(1.0, "", "Multiplies stiffness and damping.")
-    tendon_friction: float = setting(0.0, "", "Capstan coefficient, over the wrap.", ge=0, le=1)
-    mass_scale: Factor | dict[str, Factor] = setting(1.0, "", "Of every link, or by link.")
-    payload: float = setting(0.0, "kg", "A point mass on the first tip, unsensed.", ge=0, le=1e4)
-    payload_at: float = setting(0.0, "s", "When it arrives.", ge=0)
-    joint_damping: dict[str, Amount] = setting({}, "N m s/rad", "By joint, in place of the file's.")
-    joint_friction: dict[str, Amount] = setting({}, "N m", "By joint, in place of the file's.")
-    step: float | None = setting(
-        None, "s", "Of the physics. Default: 0.00025, or 0.001 for a bare tree.", ge=1e-5, le=0.01
+    delay: float = setting(
+        0.0,
+        "s",
+        "How late every sensor's reading arrives, rounded to whole ticks. Set it to your "
+        "hardware's latency to see whether the loops stay stable.",
+        ge=0,
+        le=1,
     )
-    events: list[EventSettings] = setting([], "", "Faults to inject.")
-    seed: int = setting(0, "", "Of the noise.", ge=0)
+    force_delay: float = setting(
+        0.0,
+        "s",
+        "How much later still the force readings arrive, on top of `delay`. Use it for a load "
+        "cell with a slow amplifier or filter.",
+        ge=0,
+        le=1,
+    )
+    force_noise: float = setting(
+        0.0,
+        "N",
+        "The standard deviation of the noise on each axis of each force sensor. Take it from your "
+        "sensor at rest.",
+        ge=0,
+        le=100,
+    )
+    force_bias: Vector = setting(
+        (0.0, 0.0, 0.0),
+        "N",
+        "A constant error in every force reading, along the sensor's own axes. Use it to try out "
+        "the zeroing at the start of a run.",
+    )
+    joint_noise: float = setting(
+        0.0,
+        "rad",
+        "The standard deviation of the noise on each measured joint position.",
+        ge=0,
+        le=1,
+    )
+    velocity_noise: float = setting(
+        0.0,
+        "rad/s",
+        "The standard deviation of the noise on each measured joint velocity.",
+        ge=0,
+        le=100,
+    )
+    tension_noise: float = setting(
+        0.0,
+        "N",
+        "The standard deviation of the noise on each measured tendon tension.",
+        ge=0,
+        le=100,
+    )
+    tendon_stiffness_scale: Factor = setting(
+        1.0,
+        "",
+        "The tendons' true stiffness and damping, as a multiple of the robot file's. Go below 1 "
+        "to try tendons that stretch more than the controller expects.",
+    )
+    tendon_friction: float = setting(
+        0.0,
+        "",
+        "The friction coefficient between each tendon and its guides. The tensions at the two "
+        "ends can differ by a factor of exp(coefficient x wrap angle), so raise it for sheathed "
+        "tendons.",
+        ge=0,
+        le=1,
+    )
+    mass_scale: Factor | dict[str, Factor] = setting(
+        1.0,
+        "",
+        "The links' true mass and inertia, as a multiple of the URDF's. Give one number for all "
+        "links, or one for each link that you name.",
+    )
+    payload: float = setting(
+        0.0,
+        "kg",
+        "A point mass on the first tip, which the controller is not told of and the force sensor "
+        "does not feel. Use it to try the adaptive dynamics.",
+        ge=0,
+        le=1e4,
+    )
+    payload_at: float = setting(0.0, "s", "When the payload is attached.", ge=0)
+    joint_damping: dict[str, Amount] = setting(
+        {},
+        "N m s/rad",
+        "The true viscous damping of each joint or loop that you name. The others keep the robot "
+        "file's.",
+    )
+    joint_friction: dict[str, Amount] = setting(
+        {},
+        "N m",
+        "The true Coulomb friction of each joint that you name. The others keep the robot file's.",
+    )
+    step: float | None = setting(
+        None,
+        "s",
+        "The longest step of the physics. The default is 0.00025, or 0.001 if there are no "
+        "tendons, loops or things to touch. Lower it if the simulation blows up.",
+        ge=1e-5,
+        le=0.01,
+    )
+    events: list[EventSettings] = setting(
+        [],
+        "",
+        "Faults to inject into sensors and tendons during the run, to see how the robot responds.",
+    )
+    seed: int = setting(
+        0,
+        "",
+        "The seed of the sensors' noise. The same seed gives the same noise, so change it for "
+        "another trial.",
+        ge=0,
+    )
 
 
 class ChangeSettings(Settings):
     """The surface moves at a constant speed, changes its stiffness, or both."""
 
-    at: float = setting(..., "s", "When it starts.", ge=0)
-    duration: float = setting(..., "s", "How long it takes.", gt=0)
-    by: Vector = setting((0.0, 0.0, 0.0), "m", "The move, in the root link's frame.")
-    towards: float = setting(0.0, "m", "A further move along the normal.", ge=-100, le=100)
-    stiffness_scale: float = setting(1.0, "", "Multiplies the stiffness.", ge=1e-4, le=1e4)
+    at: float = setting(..., "s", "When the change starts.", ge=0)
+    duration: float = setting(..., "s", "How long the change takes.", gt=0)
+    by: Vector = setting(
+        (0.0, 0.0, 0.0), "m", "How far the surface moves, in the root link's frame."
+    )
+    towards: float = setting(
+        0.0,
+        "m",
+        "A further move along the surface's normal. A positive one goes towards a tip that "
+        "presses on it.",
+        ge=-100,
+        le=100,
+    )
+    stiffness_scale: float = setting(
+        1.0,
+        "",
+        "The factor by which the stiffness has changed at the end. Below 1 the surface softens.",
+        ge=1e-4,
+        le=1e4,
+    )
 
 
 class SurfaceSettings(Settings):
     """Something to press on, placed by one point of its skin. All is in the root link's frame."""
 
-    shape: Literal["plane", "cylinder", "sphere"] = setting("plane", "", "A plane is a square.")
-    point: Vector = setting(..., "m", "A point of its skin.")
-    normal: Direction = setting((0.0, 0.0, 1.0), "", "Out of the skin at that point.")
-    axis: Direction | None = setting(None, "", "A cylinder's. Default: square to the normal.")
-    radius: float = setting(0.015, "m", "Of a cylinder or a sphere.", ge=1e-4, le=100)
-    size: float = setting(0.2, "m", "A cylinder's length, or a plane's side.", ge=1e-3, le=100)
-    tilt: float = setting(0.0, "rad", "Turns the whole about `pivot`.", ge=-1.6, le=1.6)
-    tilt_direction: float = setting(
-        0.0, "rad", "Where the normal leans: 0 across the axis, pi/2 along it."
+    shape: Literal["plane", "cylinder", "sphere"] = setting(
+        "plane",
+        "",
+        "The shape of the surface. A `plane` is a square slab, and a `cylinder` has rounded ends.",
     )
-    pivot: Vector | None = setting(None, "m", "Default: `point`.")
-    stiffness: float = setting(1e4, "N/m", "Of a contact.", ge=1, le=1e9)
-    damping: float = setting(10.0, "N s/m", "Of a contact.", ge=0, le=1e6)
-    friction: float = setting(0.28, "", "Coulomb coefficient.", ge=0, le=10)
-    motion: list[ChangeSettings] = setting([], "", "Changes, which add up.")
+    point: Vector = setting(
+        ..., "m", "A point on the skin, which places the surface. Put it where the tip is to touch."
+    )
+    normal: Direction = setting(
+        (0.0, 0.0, 1.0), "", "The direction out of the skin at `point`, towards the robot's tip."
+    )
+    axis: Direction | None = setting(
+        None,
+        "",
+        "The direction of a cylinder's axis, or of a plane's edge. The default is square to the "
+        "normal.",
+    )
+    radius: float = setting(0.015, "m", "The radius of a cylinder or a sphere.", ge=1e-4, le=100)
+    size: float = setting(
+        0.2, "m", "The length of a cylinder, or the side of a plane.", ge=1e-3, le=100
+    )
+    tilt: float = setting(
+        0.0,
+        "rad",
+        "The angle by which the whole surface is turned about `pivot`. Use it to try a surface "
+        "that is not where the reference expects it.",
+        ge=-1.6,
+        le=1.6,
+    )
+    tilt_direction: float = setting(
+        0.0, "rad", "Where `tilt` makes the normal lean: 0 is across `axis`, and pi/2 is along it."
+    )
+    pivot: Vector | None = setting(
+        None,
+        "m",
+        "The point that stays in place when the surface is tilted. The default is `point`.",
+    )
+    stiffness: float = setting(
+        1e4,
+        "N/m",
+        "The stiffness of each contact with the surface. Lower it for a soft material, and raise "
+        "it for a hard one.",
+        ge=1,
+        le=1e9,
+    )
+    damping: float = setting(
+        10.0,
+        "N s/m",
+        "The damping of each contact with the surface. Raise it if the tip bounces.",
+        ge=0,
+        le=1e6,
+    )
+    friction: float = setting(
+        0.28, "", "The Coulomb friction coefficient between the surface and the robot.", ge=0, le=10
+    )
+    motion: list[ChangeSettings] = setting(
+        [], "", "Moves and changes of stiffness during the run. Where they overlap, they add up."
+    )
 
     @model_validator(mode="after")
     def _axis_across(self) -> "SurfaceSettings":
-        if (
-            self.axis
-            and abs(sum(a * n for a, n in zip(self.axis, self.normal, strict=True))) > 0.99
-        ):
+        if self.axis is None:
+            return self
+        cosine = sum(a * n for a, n in zip(self.axis, self.normal, strict=True))
+        if abs(cosine) > _PARALLEL_COSINE:
             raise ValueError("the axis lies along the normal. Give one across it.")
         return self

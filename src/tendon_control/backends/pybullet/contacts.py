@@ -1,0 +1,66 @@
+"""The forces that the tips apply, gathered from PyBullet's contact points."""
+
+from tendon_control.backends.pybullet.body import Body
+from tendon_control.backends.pybullet.physics_urdf import rigid_group
+from tendon_control.core.bullet import pb
+from tendon_control.model.robot import Robot
+
+# Places in the tuple that `pybullet.getContactPoints` gives for each point.
+_OTHER_BODY = 2
+_OWN_LINK = 3
+_NORMAL = 7
+_NORMAL_FORCE = 9
+_FRICTION = slice(10, 14)  # a force and its direction, then a second force and its direction
+
+
+class TipForceMeter:
+    """Averages each tip's contact force over the physics steps of one period.
+
+    A tip feels the contacts of every link that is fixed to it or hangs from it.
+
+    Args:
+        robot: The robot as it is simulated.
+        body: That robot in PyBullet.
+        client: PyBullet's id of the world.
+        substeps: The number of physics steps in a period.
+    """
+
+    def __init__(self, robot: Robot, body: Body, client: int, substeps: int) -> None:
+        self._body = body.id
+        self._client = client
+        self._substeps = substeps
+        self._tip_of_link = {
+            body.links[link]: tip
+            for tip, tip_link in enumerate(robot.tip_links)
+            for link in rigid_group(robot, tip_link)
+        }
+        self._mean = [0.0] * (3 * len(robot.tips))
+
+    def add_step(self) -> None:
+        """Add the contacts of the physics step that has just been taken."""
+        mean = self._mean
+        for point in pb.getContactPoints(self._body, physicsClientId=self._client):
+            normal_force = point[_NORMAL_FORCE]
+            if not normal_force or (tip := self._tip_of_link.get(point[_OWN_LINK])) is None:
+                continue
+            normal = point[_NORMAL]
+            friction, tangent, cross_friction, cross_tangent = point[_FRICTION]
+            for axis in range(3):
+                on_robot = (
+                    normal_force * normal[axis]
+                    + friction * tangent[axis]
+                    + cross_friction * cross_tangent[axis]
+                )
+                mean[3 * tip + axis] -= on_robot / self._substeps
+
+    def take_mean(self) -> list[float]:
+        """Return the mean forces [N] (3 tips,) in the root link's frame, and start a new period."""
+        mean = self._mean
+        self._mean = [0.0] * len(mean)
+        return mean
+
+
+def total_normal_force(body: int, ignored_body: int | None, client: int) -> float:
+    """Return the sum of the normal forces [N] on a body, but for those from `ignored_body`."""
+    points = pb.getContactPoints(body, physicsClientId=client)
+    return sum(point[_NORMAL_FORCE] for point in points if point[_OTHER_BODY] != ignored_body)
