@@ -21,7 +21,16 @@ from tendon_control.model.robot import Robot, Tree
 
 @kernel
 def update_frames(tree: Tree, frames: Frames, positions: Floats) -> bool:
-    """Move `frames` to the positions Q (d,). Returns False, unmoved, if a loop locks on the way."""
+    """Move the whole robot to new positions of its degrees of freedom.
+
+    Args:
+        tree: The mechanism.
+        frames: The pose, which is changed in place. Closed loops move on from where it has them.
+        positions: [rad or m] (d,)
+
+    Returns:
+        False if a loop locks on the way. `frames` then stays where it was.
+    """
     if len(tree.loops) > 0:
         return close_loops(tree, frames, positions)
     for dof in range(len(positions)):
@@ -32,7 +41,18 @@ def update_frames(tree: Tree, frames: Frames, positions: Floats) -> bool:
 
 
 class Kinematics:
-    """A robot in one pose, at first its home. Results are new arrays, in the root link's frame."""
+    """A robot in one pose, at first its home. Results are new arrays, in the root link's frame.
+
+    Args:
+        robot: From `load_robot`. It has n moving joints, d degrees of freedom and T tendons.
+
+    Attributes:
+        robot: As given.
+        frames: The pose of every joint and link, which `move_to` changes in place.
+
+    Raises:
+        InputError: If the robot has loops that cannot be assembled at home.
+    """
 
     def __init__(self, robot: Robot) -> None:
         self.robot = robot
@@ -42,8 +62,17 @@ class Kinematics:
         self.move_to(robot.home[: len(robot.dofs)])
 
     def move_to(self, positions: ArrayLike) -> "Kinematics":
-        """Set the positions [rad or m] of `robot.dofs`, shape (d,). Returns self."""
-        robot, wanted = self.robot, np.array(positions, dtype=float)
+        """Move to another pose, and return this object so that calls can be chained.
+
+        Args:
+            positions: [rad or m] (d,) Of `robot.dofs`. Their limits are not checked.
+
+        Raises:
+            InputError: If they are not d finite numbers, or a closed loop meets a singular pose
+                on the straight line to them.
+        """
+        robot = self.robot
+        wanted = np.array(positions, dtype=float)
         if wanted.shape != (len(robot.dofs),) or not np.isfinite(wanted).all():
             raise InputError(
                 f"{robot.path}: give one finite position each for {', '.join(robot.dofs)}."
@@ -57,33 +86,44 @@ class Kinematics:
 
     @property
     def joint_positions(self) -> Floats:
-        """The positions of `robot.joints`, coupled and passive ones included, shape (n,)."""
+        """The positions [rad or m] (n,) of `robot.joints`, coupled and passive ones included."""
         return self.frames.q.copy()
 
     def position(self, link: str) -> Floats:
-        """Return a link's origin [m], shape (3,)."""
+        """Return the origin [m] (3,) of the named link, in the root link's frame."""
         return np.array(self.frames.position[self.robot.link_index(link)])
 
     def rotation(self, link: str) -> Floats:
-        """Return a link's axes, as the columns of a (3, 3) matrix."""
+        """Return the named link's axes, as the columns of a (3, 3) matrix in the root's frame."""
         return np.array(self.frames.rotation[self.robot.link_index(link)])
 
     def jacobian(self, link: str) -> Floats:
-        """Return the (6, d) Jacobian of a link's origin: linear rows, then angular."""
+        """Return the (6, d) Jacobian of the named link's origin, in the root link's frame.
+
+        Times the rates of `robot.dofs`, its first three rows give the linear velocity [m/s], and
+        its last three the angular velocity [rad/s].
+        """
         jacobian = np.empty((6, len(self.robot.dofs)))
         link_jacobian(self.robot.tree, self.frames, self.robot.link_index(link), jacobian)
         return jacobian
 
     def holding_torque(self) -> Floats:
-        """Return the torque [N m] (d,) that holds the pose against gravity and joint springs."""
+        """Return the torque [N m or N] (d,) that holds the pose against gravity and springs."""
         torque = np.empty(len(self.robot.dofs))
         holding_torque(self.robot.tree, self.frames, self.robot.gravity, torque)
         return torque
 
     def tendon_map(self) -> tuple[Floats, Floats]:
-        """Return the tendons' travel [m] (T,), and R [m] (d, T), where torque = R tensions."""
-        robot, count = self.robot, len(self.robot.tendons.names)
-        travel, arms = np.empty(count), np.empty((count, len(robot.joints)))
+        """Return how the tendons and the joints are related in this pose.
+
+        Returns:
+            The travel [m] (T,), which is how much the joints have shortened each tendon's run, and
+            the moment arms R [m] (d, T), where torque = R tensions.
+        """
+        robot = self.robot
+        count = len(robot.tendons.names)
+        travel = np.empty(count)
+        arms = np.empty((count, len(robot.joints)))
         tendon_map = np.empty((len(robot.dofs), count))
         route_tendons(robot.tree, robot.tendons.routing, self.frames, travel, arms)
         reduce_arms(self.frames, arms, tendon_map)

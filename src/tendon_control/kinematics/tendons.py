@@ -1,18 +1,32 @@
-"""Tendon travel and moment arms: torque = R f, and d(travel) = R' dq."""
+"""The tendons' travel and moment arms.
+
+Travel is how much the joints shorten a tendon's run. With R the moment arms and f the tensions,
+torque = R f, and by virtual work d(travel) = R' dq.
+"""
 
 from tendon_control.core.algebra import add3, norm3, scale3
 from tendon_control.core.compiled import Floats, kernel
 from tendon_control.kinematics.frames import Frames, add_force, point_in_root
 from tendon_control.model.robot import Routing, Tree
 
+_SHORTEST_SPAN = 1e-12  # [m] below which a span has no direction to pull in
+
 
 @kernel
 def route_tendons(
     tree: Tree, routing: Routing, frames: Frames, travel: Floats, arms: Floats
 ) -> None:
-    """Fill in each tendon's travel [m] (T,), and its moment arms [m] about every joint (T, n).
+    """Fill in each tendon's travel, and its moment arms about every joint.
 
-    A span of a path pulls the points at its two ends towards each other.
+    Constant moment arms and paths add up. A straight span of a path pulls the points at its two
+    ends towards each other, and its moment arms are the torques of that pull at a tension of 1 N.
+
+    Args:
+        tree: The mechanism.
+        routing: Where the tendons run.
+        frames: The pose.
+        travel: [m] (T,) Overwritten.
+        arms: [m] (T, n) Overwritten.
     """
     for tendon in range(len(travel)):
         travel[tendon] = routing.length_at_zero[tendon]
@@ -20,7 +34,8 @@ def route_tendons(
             arms[tendon, joint] = routing.arms[joint, tendon]
             travel[tendon] += routing.arms[joint, tendon] * frames.q[joint]
     for k in range(len(routing.points) - 1):
-        first, second = routing.points[k], routing.points[k + 1]
+        first = routing.points[k]
+        second = routing.points[k + 1]
         if first.tendon != second.tendon:
             continue
         start = point_in_root(frames, first.link, first.position)
@@ -28,18 +43,24 @@ def route_tendons(
         span = add3(end, start, -1.0)
         length = norm3(span)
         travel[first.tendon] -= length
-        if length > 1e-12 and first.link != second.link:
-            row = arms[first.tendon]
-            add_force(tree, frames, first.link, start, scale3(span, 1.0 / length), row)
-            add_force(tree, frames, second.link, end, scale3(span, -1.0 / length), row)
+        if length > _SHORTEST_SPAN and first.link != second.link:
+            tendon_arms = arms[first.tendon]
+            add_force(tree, frames, first.link, start, scale3(span, 1.0 / length), tendon_arms)
+            add_force(tree, frames, second.link, end, scale3(span, -1.0 / length), tendon_arms)
 
 
 @kernel
 def reduce_arms(frames: Frames, arms: Floats, tendon_map: Floats) -> None:
-    """Fill in R (d, T) = E' arms', the moment arms about the degrees of freedom."""
+    """Fill in the moment arms about the degrees of freedom, R = E' arms', where E = dq/dQ.
+
+    Args:
+        frames: The pose, which holds E.
+        arms: [m] (T, n) About every joint, from `route_tendons`.
+        tendon_map: [m] (d, T) Overwritten with R.
+    """
     joints, dofs = frames.coupling.shape
     for tendon in range(len(arms)):
-        for dof in range(dofs):
+        for dof in range(dofs):  # the first d rows of E are the identity
             tendon_map[dof, tendon] = arms[tendon, dof]
         for joint in range(dofs, joints):
             if arms[tendon, joint] != 0.0:

@@ -9,8 +9,12 @@ from tendon_control.core.compiled import Floats, kernel
 
 
 def rotation_from_rpy(rpy: Sequence[float] | Floats) -> Floats:
-    """Return R = Rz(yaw) Ry(pitch) Rx(roll), shape (3, 3), as URDF defines it. Angles in rad."""
-    (cr, cp, cy), (sr, sp, sy) = np.cos(rpy), np.sin(rpy)
+    """Return the rotation (3, 3) for roll, pitch and yaw [rad], as URDF defines it.
+
+    That is R = Rz(yaw) Ry(pitch) Rx(roll).
+    """
+    cr, cp, cy = np.cos(rpy)
+    sr, sp, sy = np.sin(rpy)
     return np.array(
         [
             [cy * cp, cy * sp * sr - sy * cr, cy * sp * cr + sy * sr],
@@ -22,14 +26,18 @@ def rotation_from_rpy(rpy: Sequence[float] | Floats) -> Floats:
 
 @kernel
 def store_quaternion(out: Floats, rotation: Floats) -> None:
-    """Write the unit quaternion (x, y, z, w) of a (3, 3) rotation into `out`, with w >= 0."""
+    """Write the unit quaternion (x, y, z, w) of a (3, 3) rotation into `out`, with w >= 0.
+
+    It starts from the quaternion's largest component, so that no subtraction loses precision.
+    """
     trace = rotation[0, 0] + rotation[1, 1] + rotation[2, 2]
-    i = 0
+    i = 0  # the axis with the largest diagonal entry; j and k follow it cyclically
     for axis in range(1, 3):
         if rotation[axis, axis] > rotation[i, i]:
             i = axis
-    j, k = (i + 1) % 3, (i + 2) % 3
-    if trace >= rotation[i, i]:  # start from the largest component, so that nothing cancels
+    j = (i + 1) % 3
+    k = (i + 2) % 3
+    if trace >= rotation[i, i]:  # w is the largest
         out[i] = rotation[k, j] - rotation[j, k]
         out[j] = rotation[i, k] - rotation[k, i]
         out[k] = rotation[j, i] - rotation[i, j]
@@ -49,18 +57,12 @@ def store_rotation(out: Floats, quaternion: Floats) -> None:
     """Write the (3, 3) rotation of a quaternion (x, y, z, w), of any length, into `out`."""
     x, y, z, w = quaternion[0], quaternion[1], quaternion[2], quaternion[3]
     s = 2.0 / (x * x + y * y + z * z + w * w)
-    out[0, 0], out[0, 1], out[0, 2] = (
-        1 - s * (y * y + z * z),
-        s * (x * y - z * w),
-        s * (x * z + y * w),
-    )
-    out[1, 0], out[1, 1], out[1, 2] = (
-        s * (x * y + z * w),
-        1 - s * (x * x + z * z),
-        s * (y * z - x * w),
-    )
-    out[2, 0], out[2, 1], out[2, 2] = (
-        s * (x * z - y * w),
-        s * (y * z + x * w),
-        1 - s * (x * x + y * y),
-    )
+    out[0, 0] = 1 - s * (y * y + z * z)
+    out[0, 1] = s * (x * y - z * w)
+    out[0, 2] = s * (x * z + y * w)
+    out[1, 0] = s * (x * y + z * w)
+    out[1, 1] = 1 - s * (x * x + z * z)
+    out[1, 2] = s * (y * z - x * w)
+    out[2, 0] = s * (x * z - y * w)
+    out[2, 1] = s * (y * z + x * w)
+    out[2, 2] = 1 - s * (x * x + y * y)
