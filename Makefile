@@ -15,7 +15,7 @@ endif
 
 export ROS_AUTOMATIC_DISCOVERY_RANGE := LOCALHOST
 
-.PHONY: demo test bench lint debian-packages
+.PHONY: demo test bench lint docs debian-packages
 
 demo: .venv/has-run
 	@$(BIN)/python -c "import rclpy" 2>/dev/null || { \
@@ -31,6 +31,10 @@ lint: .venv/has-test
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: .venv/has-test
+	$(BIN)/mkdocs build --strict
+	@echo "The manual is in site/index.html."
 
 bench: .venv/has-bench debian-packages
 	@status=0; for script in benchmarks/[a-z]*.py; do \

@@ -10,8 +10,8 @@ from pydantic.fields import FieldInfo
 
 from tendon_control.core.files.settings import Settings
 from tendon_control.model.schema import RobotFile
+from tendon_control.scenario.extensions import scenario_schema
 from tendon_control.scenario.metrics import METRICS
-from tendon_control.scenario.schema import ScenarioFile
 
 PAGE = Path(__file__).parent / "reference" / "settings.md"
 SIGNS = {"gt": ">", "ge": ">=", "lt": "<", "le": "<="}
@@ -22,22 +22,35 @@ def page() -> str:
     lines = [
         "# Settings",
         "",
-        "Every key of both files, generated from their schemas by `python docs/make_settings.py`.",
-        "`NAME` stands for a name of your own, and `N` for a place in a list.",
+        "Look here for any key of a [scenario file](#scenario-file) or a",
+        "[robot file](#robot-file), and for the [metrics](#metrics) of a run. In a heading, `NAME`",
+        "stands for a name of your own, and `N` for a place in a list. [Files](files.md) has the",
+        "rules that both kinds of file share.",
+        "",
+        "This page is generated from the schemas by `python docs/make_settings.py`.",
     ]
-    for title, model in (("Scenario file", ScenarioFile), ("Robot file", RobotFile)):
+    for title, model in (("Scenario file", scenario_schema()), ("Robot file", RobotFile)):
         lines += ["", f"## {title}", *_tables(model, "", {})]
-    lines += ["", "## Metrics", "", "What a run prints, and `expect` may bound. With several tips,"]
-    lines += ["each is the worst tip's. A force error is the norm of true minus wanted force.", ""]
-    lines += ["| Metric | Unit | Meaning |", "|---|---|---|"]
+    lines += [
+        "",
+        "## Metrics",
+        "",
+        "A run prints those that apply to it, and `expect` may bound them. With several tips, each",
+        "is that of the worst tip. A force error is the norm of the true minus the wanted force.",
+        "",
+        "| Metric | Unit | Meaning |",
+        "|---|---|---|",
+    ]
     lines += [f"| `{name}` | {m.unit} | {m.description} |" for name, m in METRICS.items()]
     return "\n".join(lines) + "\n"
 
 
 def _tables(model: type[Settings], prefix: str, seen: dict[type, str]) -> Iterator[str]:
-    yield from ("", f"### `{prefix[:-1]}`") if prefix else ()
+    """Yield the lines for one section, then for those in it. `seen` has each one's first name."""
+    if prefix:
+        yield from ("", f"### `{prefix[:-1]}`")
     if model in seen:
-        yield from ("", f"As `{seen[model]}`.")
+        yield from ("", f"This has the same keys as `{seen[model]}`.")
         return
     seen[model] = prefix[:-1]
     yield from ("", "| Key | Default | Unit | Range | Meaning |", "|---|---|---|---|---|")
@@ -53,6 +66,7 @@ def _tables(model: type[Settings], prefix: str, seen: dict[type, str]) -> Iterat
 
 
 def _sections(annotation: Any, step: str) -> Iterator[tuple[type[Settings], str]]:
+    """Yield each section in a field's type, with the `NAME.` or `N.` that leads to it."""
     origin = typing.get_origin(annotation)
     if origin is None and isinstance(annotation, type) and issubclass(annotation, Settings):
         yield annotation, step
