@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tendon_control.model.load import load_robot
-from tendon_control.safety.limits import limit_commands, motor_limits
+from tendon_control.safety.command_limits import limit_commands, motor_limits
 
 FINGER, DT = load_robot("finger"), 0.001
 MOTOR = FINGER.actuators[0]

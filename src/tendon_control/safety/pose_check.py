@@ -11,11 +11,18 @@ from tendon_control.safety.settings import SafetySettings
 
 
 class PoseCheck:
-    """Each check returns the problem and its cure, or None."""
+    """Each check returns the problem and its cure in a sentence, or None. Close it afterwards.
+
+    Attributes:
+        pose: The robot where `collision` last put it. The other checks are made there.
+    """
 
     def __init__(self, robot: Robot, settings: SafetySettings) -> None:
-        self.pose, self._robot, self._settings = Kinematics(robot), robot, settings
-        self._shapes, self._solver = CollisionChecker(robot), TensionSolver(robot)
+        self.pose = Kinematics(robot)
+        self._robot = robot
+        self._settings = settings
+        self._shapes = CollisionChecker(robot)
+        self._solver = TensionSolver(robot)
         self._joints = np.array([actuator.joint for actuator in robot.actuators])
         self._floor = None if isinstance(settings.floor, str) else settings.floor
         if settings.floor == "auto" and not self._shapes.below(0.0):
@@ -26,7 +33,7 @@ class PoseCheck:
         self._shapes.close()
 
     def collision(self, positions: Floats) -> str | None:
-        """Go to the positions (d,), and check the links against each other and the floor."""
+        """Go to `positions` [rad or m] (d,), and check the links on each other and the floor."""
         self._shapes.place(self.pose.move_to(positions))
         if self._floor is not None and (links := self._shapes.below(self._floor)):
             return f"{links[0]} goes through the floor. Keep it above, or set safety.floor."
@@ -38,11 +45,14 @@ class PoseCheck:
         return None
 
     def load(self, forces: Floats) -> str | None:
-        """Check sensors, tendons and motors while the tips apply `forces` [N] (tips, 3)."""
-        robot, pose = self._robot, self.pose
-        holding, pressing = pose.holding_torque(), np.zeros(len(robot.dofs))
+        """Check sensors, tendons and motors under tip `forces` [N] (tips, 3) in the root frame."""
+        robot = self._robot
+        pose = self.pose
+        holding = pose.holding_torque()
+        pressing = np.zeros(len(robot.dofs))
         for tip, force in zip(robot.tips, forces, strict=True):
-            size, sensor = np.linalg.norm(force), robot.sensors.force.get(tip)
+            size = np.linalg.norm(force)
+            sensor = robot.sensors.force.get(tip)
             if sensor and size > sensor.limit:
                 return (
                     f"{tip} presses {size:.3g} N, past its limit of {sensor.limit:.3g} N. Ask less."
@@ -54,12 +64,14 @@ class PoseCheck:
                 f"the tendons' tension limits allow {scale:.0%} of the load. Ask for less force, "
                 "or change the pose."
             )
-        winds, torques = self._joints < 0, (holding + pressing)[self._joints]
-        loads = np.where(winds, self._solver.pulls, torques)
+        winds = self._joints < 0
+        loads = np.where(winds, self._solver.pulls, (holding + pressing)[self._joints])
         places = np.where(winds, self._solver.motor_positions(), pose.frames.q[self._joints])
         for actuator, load, place in zip(robot.actuators, loads, places, strict=True):
-            name, (lower, upper) = actuator.name, actuator.travel
-            torque, most = abs(load) * actuator.per_radian, actuator.settings.holding_torque
+            name = actuator.name
+            lower, upper = actuator.travel
+            torque = abs(load) * actuator.per_radian  # [N m] at its shaft
+            most = actuator.settings.holding_torque
             if most and torque > most:
                 return f"{name} needs {torque:.3g} N m, and holds {most:g}. Lower its load."
             if not lower - actuator.step <= place <= upper + actuator.step:
@@ -67,7 +79,7 @@ class PoseCheck:
         return None
 
     def motors_without_stretch(self) -> Floats:
-        """Return where the motors (A,) would be for this pose, if no tendon stretched."""
+        """Return where the motors [m or rad] (A,) would be for this pose, if no tendon stretched."""
         winding = self._robot.tendons.winding
         wound = self.pose.tendon_map()[0] @ winding / np.maximum((winding**2).sum(axis=0), 1e-12)
         return np.where(self._joints < 0, wound, self.pose.frames.q[self._joints])

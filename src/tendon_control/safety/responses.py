@@ -1,4 +1,4 @@
-"""Every named stop, what the hardware then does, and the cure."""
+"""For each fault, what the hardware then does, and the message with its cure."""
 
 from enum import Enum
 from typing import NamedTuple

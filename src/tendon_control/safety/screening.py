@@ -5,124 +5,189 @@ A sensor whose samples stay bad, or stay the same while its motors move, is lost
 """
 
 import math
-from typing import NamedTuple
+from collections.abc import Iterator
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from tendon_control.core.compiled import Floats, kernel
-from tendon_control.core.faults import Fault
+from tendon_control.core.compiled import Floats, Ints, kernel
+from tendon_control.core.records import Record, RecordArray
 from tendon_control.model.dependence import motors_of_links
 from tendon_control.model.reading import Reading
-from tendon_control.model.robot import Records, Robot
+from tendon_control.model.robot import Robot
 
-_FROZEN_AFTER = 0.03  # [s], and ten times the longest that it has ever stood still
+_FROZEN_AFTER = 0.03  # [s] without a change, at the least
+_FROZEN_FACTOR = 10  # times the longest that it has ever stood still
 _NOISY = 0.05  # [s] a sensor that never stood still for longer has noise of its own
-_CHANGES_TO_KNOW = 20
-_TENDON_MOVE, _JOINT_MOVE = 2e-5, 2e-4  # [m], [rad]: enough to change a force
-_ENCODER_SHARE = 100  # a joint sensor needs this many times as much
+_CHANGES_TO_KNOW = 20  # before its habits are known
+_JITTER = 0.002  # [s] by which a sample may be older than the last one was
+_TENDON_MOVE = 2e-5  # [m] of a tendon's motor that is enough to change a force
+_JOINT_MOVE = 2e-4  # [rad] of a joint's motor, likewise
+_ENCODER_FACTOR = 100  # a joint sensor needs this many times as much
+_TENSION_FACTOR = 5  # and a tension sensor this many
+_IDLE = 0  # a sensor's habits are kept apart for when nothing loads it
+_LOADED = 1
 
-SENSOR = np.dtype(
-    [
-        ("first", "i8"),  # its values in a Reading
-        ("count", "i8"),
-        ("fastest", "f8"),  # the most by which a value can change in a second
-        ("limit", "f8"),  # on its magnitude: one sample beyond it is a spike, two are believed
-        ("idle", "f8"),  # up to this magnitude nothing loads it; negative if that means nothing
-        ("over", "?"),
-        ("bad_for", "f8"),  # [s]
-        ("same_for", "f8"),  # [s]
-        ("longest", "f8", (2,)),  # [s] that it has stood still, idle and loaded
-        ("changes", "i8", (2,)),
-    ],
-    align=True,
-)
+
+class ScreenedSensor(Record):
+    """One sensor: a motor's, all the joints', a tendon's or a tip's."""
+
+    first: int  # where its values start in `Reading.values`
+    width: int  # how many it has
+    fastest: float  # the most by which a value can change in a second
+    limit: float  # on its magnitude: one sample beyond it is a spike, and two are believed
+    idle: float  # up to this magnitude nothing loads it; negative if that means nothing
+    was_over_limit: bool
+    bad_for: float  # [s] that its samples have been replaced
+    same_for: float  # [s] that they have not changed
+    longest_still: Annotated[Floats, (2,)]  # [s] that it has ever stood still, idle and loaded
+    changes: Annotated[Ints, (2,)]  # how often it has changed, idle and loaded
 
 
 class Screen(NamedTuple):
-    """The state of the screening."""
+    """The state of the screening, for S sensors and A motors."""
 
-    sensors: Records  # SENSOR
-    good: Floats  # a Reading's values, as the controllers get them
-    per_move: Floats  # (sensors, A) 1 / the motor's move that must change it; 0 if none does
-    changed_at: Floats  # (sensors, A) the motors' positions when it last changed
+    sensors: RecordArray[ScreenedSensor]  # (S,) the motors' first, and then the joints'
+    good: Floats  # a Reading's values, as the controllers get them; the motors' lead
+    per_move: Floats  # [1/m or 1/rad] (S, A) 1 / the motor's move that must change it, or 0
+    changed_at: Floats  # [m or rad] (S, A) the motors' positions when it last changed
+
+
+class _Watched(NamedTuple):
+    """What `new_screen` needs to know of a sensor. The fields are those of the two above."""
+
+    name: str
+    first: int
+    per_move: Floats
+    width: int = 1
+    fastest: float = math.inf
+    limit: float = math.inf
+    idle: float = -1.0
 
 
 def new_screen(robot: Robot, good: Reading, coarse: bool = False) -> tuple[Screen, list[str]]:
-    """Return a Screen that fills in `good`, and what each of its sensors measures."""
-    place = Reading(robot)
-    place.values[:] = np.arange(len(place.values))
-    rows: list[tuple[str, float, int, float, float, float, Floats]] = []
+    """Return a Screen that fills in `good`, and the name of what each of its sensors measures.
+
+    With `coarse` converters, a tension that stands still is no sign of a fault.
+    """
+    watched = list(_sensors_of(robot, coarse))
+    sensors = ScreenedSensor.array(
+        len(watched),
+        first=[sensor.first for sensor in watched],
+        width=[sensor.width for sensor in watched],
+        fastest=[sensor.fastest for sensor in watched],
+        limit=[sensor.limit for sensor in watched],
+        idle=[sensor.idle for sensor in watched],
+    )
+    per_move = np.array([sensor.per_move for sensor in watched])
+    screen = Screen(sensors, good.values, per_move, np.zeros_like(per_move))
+    return screen, [sensor.name for sensor in watched]
+
+
+def _sensors_of(robot: Robot, coarse: bool) -> Iterator[_Watched]:
+    places = Reading(robot)  # each of its values is that value's own place
+    places.values[:] = np.arange(len(places.values))
     winds = np.array([actuator.joint < 0 for actuator in robot.actuators])
+    by_effort = np.array([actuator.effort_driven for actuator in robot.actuators])
     per_move = 1 / np.where(winds, _TENDON_MOVE, _JOINT_MOVE)
-    stiff = np.array([not actuator.effort_driven for actuator in robot.actuators])
-    moves = motors_of_links(robot) * per_move
-    for actuator, at in zip(robot.actuators, place.motors, strict=True):
+    unwatched = np.zeros(len(robot.actuators))
+
+    for actuator, first in zip(robot.actuators, places.motors, strict=True):
         fastest = (20 if actuator.effort_driven else 5) * actuator.speed
-        rows.append((actuator.name, at, 1, fastest, math.inf, -1.0, 0 * per_move))
+        yield _Watched(actuator.name, first, unwatched, fastest=fastest)
     if robot.sensors.joints:
-        fastest = 20 * robot.limits.velocity[: len(robot.dofs)].max()
+        dofs = len(robot.dofs)
+        fastest = 20 * robot.limits.velocity[:dofs].max()
         # A joint that trails its position motor has lost steps, which the hardware looks for.
-        watched = (winds | ~stiff) * per_move / _ENCODER_SHARE
-        rows.append(
-            ("the joints", place.joints[0], len(robot.dofs), fastest, math.inf, -1, watched)
+        movers = (winds | by_effort) * per_move / _ENCODER_FACTOR
+        yield _Watched("the joints", places.joints[0], movers, dofs, fastest)
+    tendons = robot.tendons
+    for index, name in enumerate(tendons.names if robot.sensors.tensions else ()):
+        own = (tendons.winding[index] != 0) & ~by_effort
+        movers = unwatched if coarse else own * per_move / _TENSION_FACTOR
+        first = places.tensions[index]
+        yield _Watched(
+            name, first, movers, limit=tendons.highest[index], idle=tendons.lowest[index]
         )
-    for i, name in enumerate(robot.tendons.names if robot.sensors.tensions else ()):
-        own = (robot.tendons.winding[i] != 0) * stiff * per_move / 5 * (not coarse)
-        lowest, highest = robot.tendons.lowest[i], robot.tendons.highest[i]
-        rows.append((name, place.tensions[i], 1, math.inf, highest, lowest, own))
-    for tip, at, link in zip(robot.tips, place.forces[:, 0], robot.tip_links, strict=True):
+    moves_link = motors_of_links(robot)
+    for tip, first, link in zip(robot.tips, places.forces[:, 0], robot.tip_links, strict=True):
         if sensor := robot.sensors.force.get(tip):
-            idle = sensor.contact_threshold
-            rows.append((tip, at, 3, math.inf, sensor.limit, idle, moves[link]))
-    names, *fields, weights = zip(*rows, strict=True)
-    sensors = np.zeros(len(rows), SENSOR)
-    for field, values in zip(("first", "count", "fastest", "limit", "idle"), fields, strict=True):
-        sensors[field] = values
-    return Screen(sensors, good.values, np.array(weights), np.zeros_like(weights)), list(names)
+            movers = moves_link[link] * per_move
+            yield _Watched(tip, first, movers, 3, limit=sensor.limit, idle=sensor.contact_threshold)
 
 
 @kernel
-def screen_reading(screen: Screen, raw: Floats, dt: float, gap: float) -> tuple[int, int]:
-    """Copy the good samples of `raw` to `screen.good`, `dt` [s] after the last ones.
+def screen_reading(screen: Screen, raw: Floats, dt: float, gap: float) -> int:
+    """Copy the good samples of a reading to `screen.good`.
+
+    Args:
+        screen: Updated in place.
+        raw: The `values` of the hardware's Reading.
+        dt: [s] since the last reading.
+        gap: [s] for which a sensor's bad samples are bridged.
 
     Returns:
-        SENSOR_LOST and the place of a sensor that has failed for over `gap` [s], or zeros.
+        The place of a sensor that is lost, or -1.
     """
-    good, lost = screen.good, -1
+    good = screen.good
+    lost = -1
     for index, sensor in enumerate(screen.sensors):
-        size = jump = 0.0
-        for i in range(sensor.first, sensor.first + sensor.count):
-            size += raw[i] ** 2
-            jump = max(jump, abs(raw[i] - good[i]) if math.isfinite(good[i]) else 1e-300)
-        size = math.sqrt(size)
-        spike, sensor.over = size > sensor.limit and not sensor.over, size > sensor.limit
-        if (
-            spike
-            or not math.isfinite(size)
-            or jump > sensor.fastest * (dt + 0.002 + sensor.bad_for)
-        ):
+        magnitude, jump = _magnitude_and_jump(sensor, raw, good)
+        spike = magnitude > sensor.limit and not sensor.was_over_limit
+        sensor.was_over_limit = magnitude > sensor.limit
+        too_fast = jump > sensor.fastest * (dt + _JITTER + sensor.bad_for)
+        if spike or too_fast or not math.isfinite(magnitude):
             sensor.bad_for += dt
             if sensor.bad_for > gap:
-                sensor.bad_for, lost = gap, index
+                sensor.bad_for = gap
+                lost = index
             continue
-        for i in range(sensor.first, sensor.first + sensor.count):
-            good[i] = raw[i]
-        sensor.bad_for, loaded = 0.0, int(size > sensor.idle)
+
+        sensor.bad_for = 0.0
+        for place in range(sensor.first, sensor.first + sensor.width):
+            good[place] = raw[place]
+        load = _LOADED if magnitude > sensor.idle else _IDLE
         if jump > 0.0:
-            sensor.longest[loaded] = max(sensor.longest[loaded], sensor.same_for)
-            sensor.changes[loaded] += 1
+            sensor.longest_still[load] = max(sensor.longest_still[load], sensor.same_for)
+            sensor.changes[load] += 1
             sensor.same_for = 0.0
             for motor in range(screen.changed_at.shape[1]):
                 screen.changed_at[index, motor] = good[motor]
-            continue
-        sensor.same_for += dt
-        longest = sensor.longest[loaded]
-        # A quiet sensor rightly stands still while nothing loads it, and a slack tendon's does.
-        known = sensor.changes[loaded] >= _CHANGES_TO_KNOW
-        known &= loaded == 1 or (sensor.count == 3 and longest <= _NOISY)
-        if known and sensor.same_for > max(_FROZEN_AFTER, 10 * longest):
-            for motor in range(screen.changed_at.shape[1]):
-                moved = abs(good[motor] - screen.changed_at[index, motor])
-                if moved * screen.per_move[index, motor] > 1.0:
-                    lost = index
-    return (Fault.SENSOR_LOST.value, lost) if lost >= 0 else (0, 0)
+        else:
+            sensor.same_for += dt
+            if _is_unusually_still(sensor, load) and _should_have_changed(screen, index):
+                lost = index
+    return lost
+
+
+@kernel
+def _magnitude_and_jump(sensor: ScreenedSensor, raw: Floats, good: Floats) -> tuple[float, float]:
+    """Return the norm of a sensor's new values, and the most by which one of them has changed."""
+    squares = 0.0
+    jump = 0.0
+    for place in range(sensor.first, sensor.first + sensor.width):
+        squares += raw[place] ** 2
+        # The first sample of all is a change, but no jump.
+        change = abs(raw[place] - good[place]) if math.isfinite(good[place]) else 1e-300
+        jump = max(jump, change)
+    return math.sqrt(squares), jump
+
+
+@kernel
+def _is_unusually_still(sensor: ScreenedSensor, load: int) -> bool:
+    """Return whether a sensor has stood still for far longer than it ever did at such a load."""
+    longest = sensor.longest_still[load]
+    # A quiet sensor rightly stands still while nothing loads it, and so does a slack tendon's.
+    noisy_force_sensor = sensor.width == 3 and longest <= _NOISY
+    known = sensor.changes[load] >= _CHANGES_TO_KNOW and (load == _LOADED or noisy_force_sensor)
+    return bool(known and sensor.same_for > max(_FROZEN_AFTER, _FROZEN_FACTOR * longest))
+
+
+@kernel
+def _should_have_changed(screen: Screen, sensor: int) -> bool:
+    """Return whether a motor has moved enough to change a sensor, since that last changed."""
+    for motor in range(screen.changed_at.shape[1]):
+        moved = abs(screen.good[motor] - screen.changed_at[sensor, motor])
+        if moved * screen.per_move[sensor, motor] > 1.0:
+            return True
+    return False

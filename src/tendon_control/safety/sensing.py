@@ -1,230 +1,182 @@
 """From a hardware Reading to the state channels of a tick, and the faults that they show."""
 
-import math
+from typing import NamedTuple
 
 import numpy as np
 
 from tendon_control.core import channels
-from tendon_control.core.algebra import add3, norm3, rotate3, store3
 from tendon_control.core.channels import Layout
-from tendon_control.core.compiled import Floats, Ints, kernel, pin_types
+from tendon_control.core.compiled import Floats, pin_types
 from tendon_control.core.errors import RunError
 from tendon_control.core.faults import Fault
-from tendon_control.dynamics.tensions import Winding, new_winding, wind
-from tendon_control.kinematics.forward import Kinematics, update_frames
-from tendon_control.kinematics.frames import Frames
+from tendon_control.kinematics.forward import Kinematics
 from tendon_control.kinematics.loop_checks import LoopWatch
 from tendon_control.model.force_sensors import force_sensors
 from tendon_control.model.reading import Reading
-from tendon_control.model.robot import Records, Robot, Routing, Tree
-from tendon_control.safety.estimate import estimate_joints
+from tendon_control.model.robot import Robot
+from tendon_control.safety.joint_estimate import estimate_joints, new_mechanics
+from tendon_control.safety.measured_state import (
+    RUNAWAY_MARGIN,
+    Measurement,
+    fill_state,
+    watched_joints,
+)
 from tendon_control.safety.screening import new_screen, screen_reading
 from tendon_control.safety.settings import SafetySettings
+from tendon_control.safety.tendon_watch import check_tendons, watched_tendons
 
-_GROUPS = (
-    *(channels.JOINT_POSITION, channels.JOINT_VELOCITY, channels.TIP_POSITION),
-    *(channels.TIP_FORCE, channels.TIP_CONTACT),
-)
-_Q, _DQ, _X, _FORCE, _CONTACT = range(5)
-_VELOCITY_TIME = 0.002  # [s] of the filter on velocities that come from positions
-_SNAP_STRETCH = 1e-3  # [m] reeled in beyond what should make it taut
 _MISSING_MOVE = 0.02  # [rad] that any joint sensor would have shown
-_JOINT = np.dtype([("lower", "f8"), ("upper", "f8"), ("fastest", "f8"), ("last", "f8")])
-_TENDON = np.dtype([("lowest", "f8"), ("highest", "f8"), ("slack_for", "f8")])
+_LONGEST_CLAIM = 0.2  # [s] of a repeated velocity that count towards that move
+_BRIDGED_TICKS = 3.5  # of bad samples, however short `sensor_gap` is
+_FIRST_ESTIMATE_STEPS = 30  # Newton steps, from a guess to the pose that the motors imply
+
+
+class Finding(NamedTuple):
+    """A fault that the sensors show, and the place of the tip, tendon, joint or sensor."""
+
+    fault: Fault
+    subject: int = 0
 
 
 class Sensing:
-    """Screens each Reading, and fills in the measured channels of `state`."""
+    """Screens each Reading, and fills in the measured channels of a tick.
+
+    Args:
+        robot: As its file describes it.
+        layout: Of a tick.
+        state: The tick to fill in. Each new tick starts as a copy of it.
+        settings: When a sensor counts as lost, and a tendon as snapped.
+        coarse: Whether the converters are so coarse that a steady tension reads as a constant.
+
+    Attributes:
+        good: The last good sample of every sensor.
+        positions: [rad or m] (d,) of the joints, measured or estimated; a view of `state`.
+        pose: The robot at those positions.
+        forces: (tips,) the force sensors, with the bias that is taken off each.
+        sensor_names: What each screened sensor measures; a lost sensor is named by its place here.
+        joints_still_for: [s] that an effort-driven robot's joint sensors have given nothing new.
+    """
 
     def __init__(
         self, robot: Robot, layout: Layout, state: Floats, settings: SafetySettings, coarse: bool
     ) -> None:
-        self.settings, self.state, self._robot, self._layout = settings, state, robot, layout
+        self._robot = robot
+        self.settings = settings
+        self.state = state
         self.good = Reading(robot)
-        self._screen, self.sensor_names = new_screen(robot, self.good, coarse)
-        self.pose, self.forces = Kinematics(robot), force_sensors(robot)
+        self.pose = Kinematics(robot)
+        self.forces = force_sensors(robot)
+        self.joints_still_for = 0.0
+
         self.positions = state[layout[channels.JOINT_POSITION]]
+        self._velocities = state[layout[channels.JOINT_VELOCITY]]
         self._tip_forces = state[layout[channels.TIP_FORCE]]
+        self._contacts = state[layout[channels.TIP_CONTACT]]
         self._motors = state[layout[channels.MOTOR_POSITION]]
         self._tensions = state[layout[channels.TENSION]]
-        self._winding, dofs = new_winding(robot, 0.0), len(robot.dofs)
+
+        self._screen, self.sensor_names = new_screen(robot, self.good, coarse)
+        self._joint_sensor = len(robot.actuators)  # its place in the screen, after the motors'
+        self._mechanics = new_mechanics(robot, self.pose.frames)
+        self._measurement = Measurement(
+            state, layout.places, self.good.forces, watched_joints(robot), self.forces
+        )
+        self._tendons = watched_tendons(robot)
         self._loop_watch = LoopWatch(robot) if len(robot.tree.loops) else None
-        self._velocities = state[layout[channels.JOINT_VELOCITY]]
-        self._motor_joints = np.array([actuator.joint for actuator in robot.actuators])
-        self._tips, limits = robot.tip_links, robot.limits
-        self._joints = np.zeros(dofs, _JOINT)
-        beyond = 0.1 + 0.1 * np.minimum(limits.upper - limits.lower, math.tau)
-        self._joints["lower"] = (limits.lower - beyond)[:dofs]
-        self._joints["upper"] = (limits.upper + beyond)[:dofs]
-        efforts = any(actuator.effort_driven for actuator in robot.actuators)
-        self._watches_joints = efforts and robot.sensors.joints
-        self.joints_still_for = 0.0  # [s], on an effort-driven robot
-        self._torque_motors = np.flatnonzero(
-            [actuator.effort_driven and actuator.joint >= 0 for actuator in robot.actuators]
-        )
-        self._joints["fastest"] = 3 * limits.velocity[:dofs] if efforts else math.inf
-        tendons = np.zeros(len(robot.tendons.names) * robot.sensors.tensions, _TENDON)
-        if robot.sensors.tensions:
-            tendons["lowest"], tendons["highest"] = robot.tendons.lowest, robot.tendons.highest
-        self._tendons, self._at = tendons, layout.starts(_GROUPS)
-        self._screen_reading, self._fill_state = pin_types(screen_reading), pin_types(_fill_state)
-        self._check_tendons = pin_types(_check_tendons)
-        self._arguments = (
-            *(state, self._at, self.good.forces, self._joints, self.forces, robot.tree),
-            *(self.pose.frames, robot.gravity),
-        )
+        by_effort = np.array([actuator.effort_driven for actuator in robot.actuators])
+        self._bridges_joints = by_effort.any() and robot.sensors.joints
+        self._torque_motors = np.flatnonzero(by_effort & (self._mechanics.motor_joints >= 0))
+
+        self._screen_reading = pin_types(screen_reading)
+        self._estimate_joints = pin_types(estimate_joints)
+        self._fill_state = pin_types(fill_state)
+        self._check_tendons = pin_types(check_tendons)
 
     def start(self, reading: Reading, guess: Floats) -> None:
-        """Forget the past, at rest near `guess` (d,). Raises RunError if a sensor is silent."""
+        """Forget the past, with the robot at rest near `guess` [rad or m] (d,).
+
+        Raises:
+            RunError: If a sensor gives no number.
+        """
         last_good = self.good.values.copy()
-        self.good.values[:], self.positions[:] = np.nan, guess
-        self._screen.sensors[["over", "bad_for", "same_for"]] = (True, 0.0, 0.0)
+        self.good.values[:] = np.nan
+        self.positions[:] = guess
+        sensors = self._screen.sensors
+        sensors["was_over_limit"] = True  # so that a first sample over its limit is believed
+        sensors["bad_for"] = 0.0
+        sensors["same_for"] = 0.0
         self._tendons["slack_for"] = 0.0
-        self.state[self._layout[channels.TIP_CONTACT]] = 0.0
-        fault, sensor = screen_reading(self._screen, reading.values, 1.0, 0.0)
-        if fault:
+        self._contacts[:] = 0.0
+        silent = screen_reading(self._screen, reading.values, 1.0, 0.0)
+        if silent >= 0:
             self.good.values[:] = last_good  # the run goes on, and the stages must not get NaN
-            raise RunError(f"The sensor of {self.sensor_names[sensor]} gives no number. Check it.")
+            raise RunError(f"The sensor of {self.sensor_names[silent]} gives no number. Check it.")
+
         self.pose.move_to(guess)
-        for _ in range(1 if self._robot.sensors.joints else 30):
+        for _ in range(1 if self._robot.sensors.joints else _FIRST_ESTIMATE_STEPS):
             self.update(reading, 0.0)
         self._velocities[:] = 0.0
         if self._loop_watch:
             self._loop_watch.start(self.pose.frames)
-        self._joints["lower"] = np.minimum(self._joints["lower"], self.positions - 0.1)
-        self._joints["upper"] = np.maximum(self._joints["upper"], self.positions + 0.1)
+        joints = self._measurement.joints  # one that starts past its limits has not run away
+        joints["lower"] = np.minimum(joints["lower"], self.positions - RUNAWAY_MARGIN)
+        joints["upper"] = np.maximum(joints["upper"], self.positions + RUNAWAY_MARGIN)
 
-    def update(self, reading: Reading, dt: float, stopped: bool = False) -> tuple[int, int]:
-        """Take a reading `dt` [s] after the last. Returns a Fault and its subject, or zeros.
+    def update(self, reading: Reading, dt: float, stopped: bool = False) -> Finding | None:
+        """Take a reading `dt` [s] after the last, and return the fault that it shows, if any.
 
         While `stopped`, velocities that have frozen with their positions are not believed: an
         effort that damped them would drive the robot backwards without end.
         """
-        robot, frames, velocities = self._robot, self.pose.frames, reading.velocities
-        gap = max(self.settings.sensor_gap, 3.5 * dt)
+        sensors = self._robot.sensors
+        good = self.good
+        gap = max(self.settings.sensor_gap, _BRIDGED_TICKS * dt)
         lost = self._screen_reading(self._screen, reading.values, dt, gap)
-        if robot.sensors.joints:
-            self.positions[:] = self.good.joints
-            if self._watches_joints:
-                still_for = self.joints_still_for = self._bridge_joints()
-                if self._claims_motion(velocities, still_for - reading.age, gap):
-                    lost = Fault.SENSOR_LOST, len(self._motors)
-                if stopped and still_for > gap:
-                    velocities = self.good.velocities  # all NaN
+        self._motors[:] = good.motors
+        self._tensions[:] = good.tensions
+        if sensors.joints:
+            self.positions[:] = good.joints
         else:
-            estimate_joints(
-                robot.tree, robot.tendons.routing, frames, self._winding, robot.gravity,
-                self.good.motors, self._motor_joints, self._tips, self._tip_forces, self.positions,
-            )  # fmt: skip
-        self._motors[:], self._tensions[:] = self.good.motors, self.good.tensions
-        found = self._fill_state(*self._arguments, velocities, dt)
-        if self._loop_watch and self._loop_watch.is_near(frames, self._velocities):
-            found = Fault.LOOP_SINGULAR, 0
-        if robot.sensors.tensions:
+            self._estimate_joints(self._mechanics, good.motors, self._tip_forces, self.positions)
+
+        velocities = reading.velocities
+        if self._bridges_joints:
+            self._bridge_joints()
+            if self._claims_motion(velocities, self.joints_still_for - reading.age, gap):
+                lost = self._joint_sensor
+            if stopped and self.joints_still_for > gap:
+                velocities = good.velocities  # all NaN
+
+        fault, subject = self._fill_state(self._measurement, self._mechanics, velocities, dt)
+        if self._loop_watch and self._loop_watch.is_near(self.pose.frames, self._velocities):
+            fault = Fault.LOOP_SINGULAR
+        if sensors.tensions:
+            slack_time = self.settings.slack_time
             of_tendons = self._check_tendons(
-                robot.tree, robot.tendons.routing, frames, self._winding, self._tendons,
-                self.good.tensions, self.good.motors, dt, self.settings.slack_time,
-            )  # fmt: skip
-            found = found if found[0] else of_tendons
-        return lost if lost[0] else found
+                self._mechanics, self._tendons, good.tensions, good.motors, dt, slack_time
+            )
+            if not fault:
+                fault, subject = of_tendons
+        if lost >= 0:
+            return Finding(Fault.SENSOR_LOST, lost)
+        return Finding(Fault(fault), subject) if fault else None
 
-    def _bridge_joints(self) -> float:
-        """While the joint sensors give nothing new, move the joints as their torque motors move.
+    def bias_error(self) -> Floats:
+        """Return what each force sensor reads besides its tool [N] (tips, 3), along its axes."""
+        rotations = self.pose.frames.rotation[self.forces["link"]] @ self.forces["axes"]
+        forces = np.nan_to_num(self._tip_forces).reshape(-1, 3)
+        return np.array(np.einsum("tij,ti->tj", rotations, forces))
 
-        Returns for how long [s] they have stood still.
-        """
-        row, motors = len(self._motors), self._torque_motors  # the joints' row follows the motors'
-        sensor = self._screen.sensors[row]
-        if sensor["same_for"] + sensor["bad_for"] > 0.0:
-            moved = self.good.motors - self._screen.changed_at[row]
-            self.positions[self._motor_joints[motors]] += moved[motors]
-        return float(sensor["same_for"])
+    def _bridge_joints(self) -> None:
+        """While the joint sensors give nothing new, move the joints as their torque motors move."""
+        sensors = self._screen.sensors
+        self.joints_still_for = float(sensors["same_for"][self._joint_sensor])
+        if self.joints_still_for + sensors["bad_for"][self._joint_sensor] > 0.0:
+            moved = self.good.motors - self._screen.changed_at[self._joint_sensor]
+            motors = self._torque_motors
+            self.positions[self._mechanics.motor_joints[motors]] += moved[motors]
 
     def _claims_motion(self, velocities: Floats, still_for: float, gap: float) -> bool:
         """Return whether joints that have stood still for over `gap` [s] repeat one velocity."""
         repeats = still_for > gap and np.array_equal(velocities, self._velocities)
-        return repeats and np.abs(velocities).max() * min(still_for, 0.2) > _MISSING_MOVE
-
-    def bias_error(self) -> Floats:
-        """Return what each force sensor reads, less the tool's weight (tips, 3), in its axes."""
-        rotations = self.pose.frames.rotation[self.forces["link"]] @ self.forces["axes"]
-        forces = np.nan_to_num(self._tip_forces).reshape(-1, 3)
-        return np.einsum("tij,ti->tj", rotations, forces)  # type: ignore[no-any-return]
-
-
-@kernel
-def _fill_state(
-    state: Floats,
-    at: Ints,
-    raw_forces: Floats,
-    joints: Records,
-    sensors: Records,
-    tree: Tree,
-    frames: Frames,
-    gravity: Floats,
-    velocities: Floats,
-    dt: float,
-) -> tuple[int, int]:
-    """Fill in velocities, tips and forces. Returns a Fault and its subject, or zeros."""
-    dofs, fault, subject = len(joints), 0, 0
-    positions = state[at[_Q] : at[_Q] + dofs]
-    if not update_frames(tree, frames, positions):
-        fault = Fault.LOOP_SINGULAR.value
-    for dof, joint in enumerate(joints):
-        velocity = state[at[_DQ] + dof]
-        if abs(velocities[dof]) < 10 * joint.fastest:
-            velocity = velocities[dof]
-        elif dt > 0.0:
-            velocity += (positions[dof] - joint.last - velocity * dt) / (dt + _VELOCITY_TIME)
-        state[at[_DQ] + dof], joint.last = velocity, positions[dof]
-        if abs(velocity) > joint.fastest or not joint.lower <= positions[dof] <= joint.upper:
-            fault, subject = Fault.RUNAWAY.value, dof
-    for tip, sensor in enumerate(sensors):
-        store3(state[at[_X] + 3 * tip :], frames.position[sensor.tip])
-        if not sensor.fitted:
-            continue
-        # F = R (raw - bias) + m g
-        force = rotate3(sensor.axes, add3(raw_forces[tip], sensor.bias, -1.0))
-        force = add3(rotate3(frames.rotation[sensor.link], force), gravity, sensor.tool_mass)
-        store3(state[at[_FORCE] + 3 * tip :], force)
-        threshold = sensor.threshold * (0.7 if state[at[_CONTACT] + tip] == 1.0 else 1.0)
-        state[at[_CONTACT] + tip] = 1.0 if norm3(force) > threshold else 0.0
-        if norm3(force) > sensor.limit:
-            fault, subject = Fault.FORCE_LIMIT.value, tip
-    return fault, subject
-
-
-@kernel
-def _check_tendons(
-    tree: Tree,
-    routing: Routing,
-    frames: Frames,
-    winding: Winding,
-    tendons: Records,
-    tensions: Floats,
-    motors: Floats,
-    dt: float,
-    slack_time: float,
-) -> tuple[int, int]:
-    """Return TENSION_LIMIT or TENDON_SNAPPED and the tendon, or zeros.
-
-    When one tendon snaps its antagonists go slack too. It is the one that is reeled in furthest.
-    """
-    suspect = False
-    for i, tendon in enumerate(tendons):
-        if tensions[i] > tendon.highest:
-            return Fault.TENSION_LIMIT.value, i
-        slack = tensions[i] < max(0.5 * tendon.lowest, 0.005 * tendon.highest)
-        tendon.slack_for = tendon.slack_for + dt if slack else 0.0
-        suspect |= tendon.slack_for > slack_time
-    if suspect or dt == 0.0:
-        wind(tree, routing, frames, winding)
-        worst, furthest = -1, _SNAP_STRETCH
-        for i, wound in enumerate(winding.tendons):
-            stretch = wound.ratio * motors[wound.motor] - wound.travel
-            stretch -= tendons[i].lowest / wound.stiffness
-            if tendons[i].slack_for > slack_time and wound.motor >= 0 and stretch > furthest:
-                worst, furthest = i, stretch
-        if worst >= 0:
-            return Fault.TENDON_SNAPPED.value, worst
-    return 0, 0
+        return repeats and np.abs(velocities).max() * min(still_for, _LONGEST_CLAIM) > _MISSING_MOVE

@@ -1,0 +1,105 @@
+"""Work out the joints' velocities, and the tips' positions and forces, from good samples."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from tendon_control.core.algebra import add3, norm3, rotate3, store3
+from tendon_control.core.channels import Places, vector_at
+from tendon_control.core.compiled import Floats, kernel
+from tendon_control.core.faults import Fault
+from tendon_control.core.records import One, Record, RecordArray
+from tendon_control.kinematics.forward import update_frames
+from tendon_control.model.force_sensors import ForceSensor
+from tendon_control.model.robot import Robot
+from tendon_control.safety.joint_estimate import Mechanics
+
+_VELOCITY_TIME = 0.002  # [s] of the filter on velocities that come from positions
+_LETTING_GO = 0.7  # of the contact threshold, under which a contact ends
+RUNAWAY_MARGIN = 0.1  # [rad or m] past a limit, besides a tenth of the joint's range
+
+
+class WatchedJoint(Record):
+    """One degree of freedom, and the bounds past which it has run away."""
+
+    lower: float  # [rad or m]
+    upper: float
+    fastest: float  # [rad/s or m/s]; infinite unless some motor is effort-driven
+    last_position: float  # [rad or m]
+
+
+class Measurement(NamedTuple):
+    """What `fill_state` reads and writes."""
+
+    state: Floats  # a tick, with the joints' positions filled in
+    places: One[Places]
+    raw_forces: Floats  # [N] (tips, 3) screened, along each sensor's own axes
+    joints: RecordArray[WatchedJoint]  # (d,)
+    sensors: RecordArray[ForceSensor]  # (tips,)
+
+
+def watched_joints(robot: Robot) -> RecordArray[WatchedJoint]:
+    """Return a record (d,) for each degree of freedom."""
+    dofs = len(robot.dofs)
+    limits = robot.limits
+    beyond = RUNAWAY_MARGIN + 0.1 * np.minimum(limits.upper - limits.lower, math.tau)
+    by_effort = any(actuator.effort_driven for actuator in robot.actuators)
+    return WatchedJoint.array(
+        dofs,
+        lower=(limits.lower - beyond)[:dofs],
+        upper=(limits.upper + beyond)[:dofs],
+        fastest=3 * limits.velocity[:dofs] if by_effort else math.inf,
+    )
+
+
+@kernel
+def fill_state(
+    measurement: Measurement, mechanics: Mechanics, velocities: Floats, dt: float
+) -> tuple[int, int]:
+    """Place the links, and fill in the state's joint velocities, tips, forces and contacts.
+
+    Args:
+        measurement: Its state is updated.
+        mechanics: Its frames are placed at the measured pose.
+        velocities: [rad/s or m/s] (d,) as sensed. Where NaN, they are taken from the positions.
+        dt: [s] since the last sample.
+
+    Returns:
+        The number of a Fault that the sample shows and its subject, or two zeros.
+    """
+    state = measurement.state
+    at = measurement.places[0]
+    frames = mechanics.frames
+    positions = state[at.joint_position : at.joint_position + len(measurement.joints)]
+    found = (0, 0)
+    if not update_frames(mechanics.tree, frames, positions):
+        found = (Fault.LOOP_SINGULAR.value, 0)
+
+    for dof, joint in enumerate(measurement.joints):
+        velocity = state[at.joint_velocity + dof]
+        if abs(velocities[dof]) < 10 * joint.fastest:  # neither NaN nor wild
+            velocity = velocities[dof]
+        elif dt > 0.0:
+            unforeseen = positions[dof] - joint.last_position - velocity * dt
+            velocity += unforeseen / (dt + _VELOCITY_TIME)
+        state[at.joint_velocity + dof] = velocity
+        joint.last_position = positions[dof]
+        if abs(velocity) > joint.fastest or not joint.lower <= positions[dof] <= joint.upper:
+            found = (Fault.RUNAWAY.value, dof)
+
+    for tip, sensor in enumerate(measurement.sensors):
+        store3(vector_at(state, at.tip_position, tip), frames.position[sensor.tip])
+        if not sensor.fitted:
+            continue
+        # F = R (raw - bias) + m g
+        force = rotate3(sensor.axes, add3(measurement.raw_forces[tip], sensor.bias, -1.0))
+        force = rotate3(frames.rotation[sensor.link], force)
+        force = add3(force, mechanics.gravity, sensor.tool_mass)
+        store3(vector_at(state, at.tip_force, tip), force)
+        was_touching = state[at.tip_contact + tip] == 1.0
+        threshold = sensor.threshold * (_LETTING_GO if was_touching else 1.0)
+        state[at.tip_contact + tip] = 1.0 if norm3(force) > threshold else 0.0
+        if norm3(force) > sensor.limit:
+            found = (Fault.FORCE_LIMIT.value, tip)
+    return found
