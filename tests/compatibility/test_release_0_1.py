@@ -85,12 +85,12 @@ def test_the_estimates_track_from_the_first_second():
     assert taught.metrics["joint_error"] < 0.2 * untaught.metrics["joint_error"]
 
 
-def test_the_run_folder_replays(monkeypatch, capsys):
+def test_the_run_folder_replays(monkeypatch, caplog):
     def press_ctrl_c(seconds):
         raise KeyboardInterrupt
 
     monkeypatch.setattr(replay, "time", type("Clock", (), {"sleep": press_ctrl_c}))
     assert main(["replay", str(STORED / "run"), "--view-port", "0"]) == 0
-    assert "http://127.0.0.1:" in "".join(capsys.readouterr())
+    assert "http://127.0.0.1:" in caplog.text
     table = np.genfromtxt(STORED / "run/log.csv", delimiter=",", skip_header=1)
     assert len(SavedLog(STORED / "run/log.csv").columns) == table.shape[1]

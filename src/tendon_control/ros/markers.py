@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Iterator
 
 import numpy as np
-from geometry_msgs.msg import AnyVector, Point, Quaternion
+from geometry_msgs.msg import Vector3, Point, Quaternion
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
@@ -104,5 +104,5 @@ def _points(rows: Floats) -> list[Point]:
     return [Point(x=x, y=y, z=z) for x, y, z in rows.tolist()]
 
 
-def _scale(*sizes: float) -> AnyVector:
-    return AnyVector(x=float(sizes[0]), y=float(sizes[1]), z=float(sizes[2]))
+def _scale(*sizes: float) -> Vector3:
+    return Vector3(x=float(sizes[0]), y=float(sizes[1]), z=float(sizes[2]))

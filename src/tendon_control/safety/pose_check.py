@@ -79,7 +79,7 @@ class PoseCheck:
         return None
 
     def motors_without_stretch(self) -> Floats:
-        """Return where the motors [m or rad] (A,) would be for this pose, if no tendon stretched."""
+        """Return where the motors [m or rad] (A,) would be in this pose, if nothing stretched."""
         winding = self._robot.tendons.winding
         wound = self.pose.tendon_map()[0] @ winding / np.maximum((winding**2).sum(axis=0), 1e-12)
         return np.where(self._joints < 0, wound, self.pose.frames.q[self._joints])

@@ -55,7 +55,7 @@ def check_backend(
         raise InputError(f"{loaded.path}: has no duration, so the check would never end.")
     if loaded.backend.needs_ros:
         raise InputError(f"'{name}' needs ROS, and this check runs without. Use `tendonctl run`.")
-    problems = []
+    problems: list[str] = []
     unopened = loaded.backend(dataclasses.replace(loaded, port=port))
     with _noting(problems, "`close` before `open`"):
         unopened.close()
