@@ -16,7 +16,7 @@ from rosbags.highlevel import AnyReader
 
 from tendon_control.core.errors import InputError, RunError
 from tendon_control.model.load import load_robot
-from tendon_control.report.names import Run
+from tendon_control.report.names import RunNames
 from tendon_control.report.overview import Overview
 from tendon_control.report.recorder import Recorder
 from tendon_control.scenario.plain import simulate
@@ -157,7 +157,7 @@ def test_a_run_ten_times_longer_needs_no_more_memory(tmp_path):
 
 
 def test_the_plots_of_a_long_run_keep_a_spike_of_one_tick():
-    overview, rows = Overview(Run(tuple(COLUMNS), (), (), (), "", b"")), make_rows(500_000)
+    overview, rows = Overview(RunNames(tuple(COLUMNS), (), (), (), "", b"")), make_rows(500_000)
     rows[123_457, 2] = 99
     for batch in np.array_split(rows, 77):
         overview.add(batch)

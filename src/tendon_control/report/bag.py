@@ -1,7 +1,7 @@
 """Write a run as a rosbag2 recording in MCAP, which is whole after every batch of rows.
 
 An MCAP file is readable only once it has a footer. So each batch is followed by a footer without
-an index, which the next batch overwrites; the index comes last, on `close`.
+an index, which the next batch overwrites. The index is written last, on `close`.
 """
 
 import copy
@@ -9,111 +9,179 @@ import io
 import struct
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import yaml
 from mcap.writer import MCAP0_MAGIC, Writer
+from numpy.typing import NDArray
 from rosbags.typesys import Stores, get_typestore
 
 from tendon_control.report.log import write_at
 from tendon_control.report.names import RunNames
 
-_JOINT_STATE, _STRING = "sensor_msgs/msg/JointState", "std_msgs/msg/String"
-_DATA_END, _FOOTER = struct.pack("<BQI", 0x0F, 4, 0), struct.pack("<BQQQI", 0x02, 20, 0, 0, 0)
-_ENDING = _DATA_END + _FOOTER + MCAP0_MAGIC
-_NEVER = {"sec": 0, "nsec": 0}
-_LATCHED = {  # in rmw's numbers: keep the last, reliable, transient local
-    "history": 1, "depth": 1, "reliability": 1, "durability": 1, "deadline": _NEVER,
-    "lifespan": _NEVER, "liveliness": 1, "liveliness_lease_duration": _NEVER,
+_JOINT_STATE = "sensor_msgs/msg/JointState"
+_STRING = "std_msgs/msg/String"
+_CHUNK_BYTES = 4_000_000  # larger than a batch, so that each batch is one compressed chunk
+_NANOSECONDS = 10**9  # in a second
+_LATEST_STAMP = 2e9  # [s] a ROS stamp keeps its seconds in an int32
+
+# An MCAP record is an opcode, the length of its content, and the content. The zeros say that the
+# file has no checksum and no index.
+_DATA_END_RECORD = struct.pack("<BQI", 0x0F, 4, 0)
+_FOOTER_RECORD = struct.pack("<BQQQI", 0x02, 20, 0, 0, 0)
+_ENDING_WITHOUT_INDEX = _DATA_END_RECORD + _FOOTER_RECORD + MCAP0_MAGIC
+
+# Where things lie in a JointState that is serialised in CDR.
+_STAMP_BYTES = slice(4, 12)  # seconds and nanoseconds, after a prefix that names the encoding
+_BYTES_AFTER_POSITIONS = 8  # the lengths of `velocity` and `effort`, which are empty
+
+_NO_TIME_LIMIT = {"sec": 0, "nsec": 0}
+_LATCHED_QOS = {  # in the numbers of ROS's middleware layer
+    "history": 1,  # keep the last
+    "depth": 1,
+    "reliability": 1,  # reliable
+    "durability": 1,  # transient local
+    "deadline": _NO_TIME_LIMIT,
+    "lifespan": _NO_TIME_LIMIT,
+    "liveliness": 1,  # automatic
+    "liveliness_lease_duration": _NO_TIME_LIMIT,
     "avoid_ros_namespace_conventions": False,
-}  # fmt: skip
+}
 _Dumper = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
 
 
-class Bag:
-    """Has `/log` with every column, `/joint_states` and `/robot_description`.
+class _JointStateTopic(NamedTuple):
+    """A topic that gets one JointState for each row."""
 
-    None is a topic that a node obeys, so playing the recording never moves a robot.
+    channel: int  # its number in the MCAP file
+    template: NDArray[np.uint8]  # a serialised message, whose stamp and positions are zero
+    columns: slice | list[int]  # the values of a row that become its positions
+
+
+class Bag:
+    """A recording with the topics `/log`, `/joint_states` and `/robot_description`.
+
+    `/log` has every column. No node obeys any of the three, so playing the recording never moves
+    a robot.
+
+    Args:
+        folder: Where the recording goes. It is made with the first rows.
+        run: Names the columns and the joints.
     """
 
     def __init__(self, folder: Path, run: RunNames) -> None:
-        self._folder, self._file = folder, folder / f"{folder.name}_0.mcap"
+        self._folder = folder
+        self._file = folder / f"{folder.name}_0.mcap"
         self._types = get_typestore(Stores.ROS2_JAZZY)
-        self._pending = _Pending()
-        self._writer = Writer(self._pending, chunk_size=4_000_000)  # type: ignore[arg-type]
+        self._pending = _PendingBytes()
+        self._writer = Writer(self._pending, chunk_size=_CHUNK_BYTES)  # type: ignore[arg-type]
         self._writer.start("ros2", "tendon_control")
-        self._topics: list[dict[str, str]] = []
-        self._time_at = run.columns.index("t")
-        self._rows = self._last_time = self._written = 0
+        self._topic_metadata: list[dict[str, str]] = []
+        self._time_column = run.columns.index("t")
+        self._row_count = 0
+        self._last_time = 0  # [ns]
+        self._bytes_written = 0  # without the ending, which the next batch overwrites
         self._failed = False
 
-        latched = yaml.dump([_LATCHED], Dumper=_Dumper)
-        text = self._types.serialize_cdr(self._types.types[_STRING](run.urdf), _STRING)
-        self._writer.add_message(
-            self._topic("/robot_description", _STRING, latched), 0, bytes(text), 0
-        )
+        self._add_robot_description(run.urdf)
         joints = [joint for joint in run.joints if f"{joint}/position" in run.columns]
         positions = [run.columns.index(f"{joint}/position") for joint in joints]
-        self._streams: list[tuple[int, np.ndarray, slice | list[int]]] = [
-            (self._topic("/log", _JOINT_STATE), self._template(run.columns), slice(None)),
-            (self._topic("/joint_states", _JOINT_STATE), self._template(joints), positions),
+        self._row_topics = [
+            self._add_row_topic("/log", run.columns, slice(None)),
+            self._add_row_topic("/joint_states", joints, positions),
         ]
 
     def add(self, rows: np.ndarray) -> None:
-        """Append rows, shape (n, columns). After OSError the recording is as it was before."""
-        stamps = np.rint(np.nan_to_num(rows[:, self._time_at]).clip(0, 2e9) * 1e9).astype(np.int64)
-        times = np.maximum.accumulate(np.maximum(stamps, self._last_time))  # readers need order
-        streams = [
-            (channel, _joint_states(template, stamps, rows[:, columns]))
-            for channel, template, columns in self._streams
-        ]
+        """Append rows, shape (n, columns).
+
+        Raises:
+            OSError: If they cannot be written. The recording is then as it was before.
+        """
+        seconds = np.nan_to_num(rows[:, self._time_column]).clip(0, _LATEST_STAMP)
+        stamps = np.rint(seconds * _NANOSECONDS).astype(np.int64)
+        # Readers need the messages' times never to fall.
+        times = np.maximum.accumulate(np.maximum(stamps, self._last_time))
+        messages_by_channel = {
+            topic.channel: _joint_states(topic.template, stamps, rows[:, topic.columns])
+            for topic in self._row_topics
+        }
         for row, time in enumerate(times.tolist()):
-            for channel, messages in streams:
+            for channel, messages in messages_by_channel.items():
                 self._writer.add_message(channel, time, messages[row].tobytes(), time)
         self._writer.flush()
-        self._store(_ENDING)
-        self._rows, self._last_time = self._rows + len(rows), int(times[-1])
+        self._write_pending(_ENDING_WITHOUT_INDEX)
+        self._row_count += len(rows)
+        self._last_time = int(times[-1])
         self._write_metadata()
 
     def close(self) -> None:
         """Add the index, which lets a reader jump to a time."""
         if not self._failed:
             self._writer.finish()
-            self._store(b"")
-        if self._written:
+            self._write_pending(ending=b"")
+        if self._bytes_written:
             self._write_metadata()
 
-    def _topic(self, name: str, kind: str, qos: str = "") -> int:
-        definition, _ = self._types.generate_msgdef(kind, ros_version=2)
-        schema = self._writer.register_schema(kind, "ros2msg", definition.encode())
-        self._topics.append(
-            {"name": name, "type": kind, "serialization_format": "cdr"}
-            | {"offered_qos_profiles": qos, "type_description_hash": self._types.hash_rihs01(kind)}
-        )
-        return self._writer.register_channel(name, "cdr", schema, {"offered_qos_profiles": qos})
+    def _add_robot_description(self, urdf: str) -> None:
+        """Add the URDF as a latched message at time zero."""
+        qos = yaml.dump([_LATCHED_QOS], Dumper=_Dumper)
+        channel = self._register_topic("/robot_description", _STRING, qos)
+        message = self._types.serialize_cdr(self._types.types[_STRING](urdf), _STRING)
+        self._writer.add_message(channel, log_time=0, data=bytes(message), publish_time=0)
 
-    def _template(self, names: Sequence[str]) -> np.ndarray:
+    def _add_row_topic(
+        self, topic: str, names: Sequence[str], columns: slice | list[int]
+    ) -> _JointStateTopic:
+        channel = self._register_topic(topic, _JOINT_STATE)
+        return _JointStateTopic(channel, self._template(names), columns)
+
+    def _register_topic(self, topic: str, message_type: str, qos: str = "") -> int:
+        """Declare a topic in the file and in its metadata, and return its channel's number."""
+        definition, _ = self._types.generate_msgdef(message_type, ros_version=2)
+        schema = self._writer.register_schema(message_type, "ros2msg", definition.encode())
+        self._topic_metadata.append(
+            {
+                "name": topic,
+                "type": message_type,
+                "serialization_format": "cdr",
+                "offered_qos_profiles": qos,
+                "type_description_hash": self._types.hash_rihs01(message_type),
+            }
+        )
+        return self._writer.register_channel(topic, "cdr", schema, {"offered_qos_profiles": qos})
+
+    def _template(self, names: Sequence[str]) -> NDArray[np.uint8]:
         """Return the bytes of a JointState with these names, and zeros for their positions."""
-        types, nothing = self._types.types, np.empty(0)
-        header = types["std_msgs/msg/Header"](types["builtin_interfaces/msg/Time"](0, 0), "")
-        message = types[_JOINT_STATE](header, list(names), np.zeros(len(names)), nothing, nothing)
+        types = self._types.types
+        stamp = types["builtin_interfaces/msg/Time"](sec=0, nanosec=0)
+        message = types[_JOINT_STATE](
+            header=types["std_msgs/msg/Header"](stamp=stamp, frame_id=""),
+            name=list(names),
+            position=np.zeros(len(names)),
+            velocity=np.empty(0),
+            effort=np.empty(0),
+        )
         data = self._types.serialize_cdr(message, _JOINT_STATE, little_endian=True)
         return np.frombuffer(data, np.uint8)
 
-    def _store(self, ending: bytes) -> None:
+    def _write_pending(self, ending: bytes) -> None:
+        """Write what the MCAP writer has made, then `ending`. On failure, put the old end back."""
         data = self._pending.take()
         try:
             self._folder.mkdir(exist_ok=True)
-            write_at(self._file, self._written, data + ending)
+            write_at(self._file, self._bytes_written, data + ending)
         except OSError:
             self._failed = True
-            if self._written:
-                write_at(self._file, self._written, _ENDING)
+            if self._bytes_written:
+                write_at(self._file, self._bytes_written, _ENDING_WITHOUT_INDEX)
             raise
-        self._written += len(data)
+        self._bytes_written += len(data)
 
     def _write_metadata(self) -> None:
-        counts = [1] + [self._rows] * len(self._streams)
+        """Replace `metadata.yaml`, from which rosbag2 learns the topics and the length."""
+        counts = [1]  # the robot's description
+        counts += [self._row_count] * len(self._row_topics)
         extent = {
             "starting_time": {"nanoseconds_since_epoch": 0},
             "duration": {"nanoseconds": self._last_time},
@@ -125,11 +193,12 @@ class Bag:
             **extent,
             "topics_with_message_count": [
                 {"topic_metadata": topic, "message_count": count}
-                for topic, count in zip(self._topics, counts, strict=True)
+                for topic, count in zip(self._topic_metadata, counts, strict=True)
             ],
             "compression_format": "",
             "compression_mode": "",
             "relative_file_paths": [self._file.name],
+            # A copy, or YAML would write the second mention as an alias.
             "files": [{"path": self._file.name, **copy.deepcopy(extent)}],
             "custom_data": None,
             "ros_distro": "jazzy",
@@ -140,29 +209,41 @@ class Bag:
         draft.replace(self._folder / "metadata.yaml")
 
 
-class _Pending(io.BytesIO):
-    """Holds what the MCAP writer has made since it was last taken, and counts all of it."""
+class _PendingBytes(io.BytesIO):
+    """Stands in for the MCAP writer's file, and holds what is not yet on disk."""
 
-    taken = 0
+    _bytes_taken = 0
 
     def tell(self) -> int:
-        return self.taken + super().tell()
+        """Return the position in the whole file, which the writer puts in its index."""
+        return self._bytes_taken + super().tell()
 
     def take(self) -> bytes:
+        """Remove and return what was written since the last call."""
         data = self.getvalue()
-        self.taken += len(data)
+        self._bytes_taken += len(data)
         self.seek(0)
         self.truncate()
         return data
 
 
-def _joint_states(template: np.ndarray, stamps: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """Return a serialised message in each row, by filling in the stamp [ns] and the positions.
+def _joint_states(
+    template: NDArray[np.uint8], stamps: np.ndarray, positions: np.ndarray
+) -> NDArray[np.uint8]:
+    """Serialise many JointStates at once, by filling in copies of a template.
 
-    In CDR the stamp follows a 4-byte prefix, and the lengths of two empty arrays come last.
+    Args:
+        template: (bytes,) a serialised message with the right names.
+        stamps: [ns] (n,) one for each message.
+        positions: (n, names) the values of each message.
+
+    Returns:
+        (n, bytes), with one message in each row.
     """
     messages = np.tile(template, (len(stamps), 1))
-    messages[:, 4:12] = np.column_stack(np.divmod(stamps, 10**9)).astype("<u4").view(np.uint8)
-    positions = np.ascontiguousarray(values, "<f8").view(np.uint8)
-    messages[:, -8 - positions.shape[1] : -8] = positions
+    seconds_and_nanoseconds = np.column_stack(np.divmod(stamps, _NANOSECONDS))
+    messages[:, _STAMP_BYTES] = seconds_and_nanoseconds.astype("<u4").view(np.uint8)
+    position_bytes = np.ascontiguousarray(positions, "<f8").view(np.uint8)
+    end = len(template) - _BYTES_AFTER_POSITIONS
+    messages[:, end - position_bytes.shape[1] : end] = position_bytes
     return messages

@@ -17,17 +17,37 @@ import numpy as np
 from tendon_control.core.errors import InputError
 from tendon_control.core.files.text import write_atomically
 
-FORMAT, VERSION = "tendon_control run", 1
-LOG, SUMMARY, REPORT, RECORDING = "log.csv", "summary.json", "report.html", "recording"
+# What `summary.json` says of itself.
+FORMAT = "tendon_control run"
+VERSION = 1
+
+# The names in a run's folder.
+LOG = "log.csv"
+SUMMARY = "summary.json"
+REPORT = "report.html"
+RECORDING = "recording"
 LOG_PART = "log.{}.csv"  # where the log goes on after it has gained a column, until the run ends
-EARLIER = "earlier"
+EARLIER = "earlier"  # holds the runs that were in the folder before
+
+_LONGEST_NAME = 60  # characters of a scenario's name that go into its folder's
+_FORMAT_WITHIN_BYTES = 200  # `format` is the first key of a summary
 
 
 def claim_folder(out: Path | None, name: str) -> tuple[Path, int]:
-    """Return a folder that is ready for a run, and an open descriptor that keeps other runs out.
+    """Make a folder ready for a run, and keep other runs out of it.
 
-    Without `out` it is a new one, `runs/NAME-DATE-TIME`. A run that is already in `out` moves to
-    `earlier/N` there. Other files stay, and if one of them is in the way, `out` is refused.
+    A run that is already in the folder moves to `earlier/N` there. Other files stay.
+
+    Args:
+        out: The folder. With None it is a new one, `runs/NAME-DATE-TIME`.
+        name: The scenario's name.
+
+    Returns:
+        The folder, and a file descriptor that locks it for as long as it is open.
+
+    Raises:
+        InputError: If the folder cannot be written, another run has it, or a file that is not
+            from a run would be overwritten.
     """
     try:
         folder = out or new_folder(Path("runs"), name)
@@ -49,7 +69,7 @@ def claim_folder(out: Path | None, name: str) -> tuple[Path, int]:
 
 def new_folder(parent: Path, name: str) -> Path:
     """Make a folder in `parent`, named after `name` and the time, that did not exist before."""
-    stem = re.sub(r"[^\w-]+", "_", name)[:60] + time.strftime("-%Y%m%d-%H%M%S")
+    stem = re.sub(r"[^\w-]+", "_", name)[:_LONGEST_NAME] + time.strftime("-%Y%m%d-%H%M%S")
     parent.mkdir(parents=True, exist_ok=True)
     for count in itertools.count(1):
         folder = parent / (stem if count == 1 else f"{stem}-{count}")
@@ -62,13 +82,17 @@ def new_folder(parent: Path, name: str) -> Path:
 
 
 def write_summary(folder: Path, summary: Mapping[str, Any]) -> None:
-    """Replace `summary.json` in one step."""
+    """Replace `summary.json` in one step, so that a reader never sees half of it."""
     content = {"format": FORMAT, "version": VERSION, **plain(summary)}
     write_atomically(folder / SUMMARY, json.dumps(content, indent=2, allow_nan=False) + "\n")
 
 
 def plain(value: Any) -> Any:
-    """Return a value as strict JSON can hold it: a number that is not finite becomes None."""
+    """Return a copy of a value in the types that strict JSON can hold.
+
+    Arrays become lists, a member of an enum its name, and a number that is not finite None.
+    Anything else that JSON lacks becomes text.
+    """
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, Mapping):
@@ -83,6 +107,7 @@ def plain(value: Any) -> Any:
 
 
 def _lock(descriptor: int, folder: Path) -> None:
+    """Lock the folder without waiting. Raises InputError if another run has it."""
     try:
         fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except BlockingIOError:
@@ -94,8 +119,10 @@ def _lock(descriptor: int, folder: Path) -> None:
 
 
 def _set_aside_earlier_run(folder: Path) -> None:
+    """Move an earlier run's files to the first free `earlier/N`."""
     ours = [folder / name for name in (LOG, REPORT, RECORDING)]
-    ours += [*folder.glob(LOG_PART.format("[0-9]*")), folder / SUMMARY]
+    ours += folder.glob(LOG_PART.format("[0-9]*"))
+    ours.append(folder / SUMMARY)  # last, as it is what marks the others as a run's
     taken = [path for path in ours if os.path.lexists(path)]
     if not taken:
         return
@@ -113,6 +140,6 @@ def _set_aside_earlier_run(folder: Path) -> None:
 def _is_run_summary(path: Path) -> bool:
     try:
         with path.open("rb") as file:
-            return json.dumps(FORMAT).encode() in file.read(200)
+            return json.dumps(FORMAT).encode() in file.read(_FORMAT_WITHIN_BYTES)
     except OSError:
         return False

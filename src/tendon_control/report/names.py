@@ -10,7 +10,17 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class RunNames:
-    """The names in a run. The robot stays pickled, since loading it imports the compiler."""
+    """The names of a run's columns and of its robot's parts.
+
+    Attributes:
+        columns: The name of each value in a row of the log.
+        joints: The robot's moving joints.
+        tips: The robot's tips.
+        tendons: The robot's tendons.
+        urdf: The text of the robot's URDF.
+        pickled_robot: The whole robot. It stays pickled until a plot needs it, because loading it
+            imports Numba, which is slow.
+    """
 
     columns: tuple[str, ...]
     joints: tuple[str, ...]
@@ -20,5 +30,5 @@ class RunNames:
     pickled_robot: bytes
 
     def robot(self) -> "Robot":
-        """Return the robot."""
+        """Unpickle and return the robot."""
         return pickle.loads(self.pickled_robot)

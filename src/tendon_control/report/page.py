@@ -39,64 +39,107 @@ td { padding: .15em 1.5em .15em 0; border-bottom: 1px solid #eee;
 pre { background: #f6f6f6; padding: 1em; overflow: auto; }
 </style>
 """
+_PATH_PLANES = ("xy", "xz")
+_DOTS_PER_INCH = 160  # of the paths, which are bitmaps inside the SVG
 
 
 def write_page(path: Path, run: RunNames, overview: Overview, summary: Mapping[str, Any]) -> None:
-    """Write the report of a run. All that came from the user is escaped."""
-    name, status = str(summary.get("scenario", "RunNames")), str(summary.get("status", "finished"))
-    faults, units = summary.get("faults") or [], summary.get("units") or {}
-    problems = [f"At {_number(f.get('t'))} s, {f.get('name')}: {f.get('message')}" for f in faults]
-    problems += summary.get("misses") or []
-    problems += [summary[key] for key in ("error", "recording_error") if summary.get(key)]
-    figures = [
-        (key, f"{_number(value)} {units.get(key, '') if value is not None else ''}")
-        for key, value in (summary.get("metrics") or {}).items()
-    ]
-    figures += [(key, _number(summary[key])) for key in ("rows", "late_ticks") if key in summary]
-    settings = yaml.safe_dump(summary.get("settings"), sort_keys=False, allow_unicode=True)
+    """Write the report of a run. All text that came from the user is escaped.
+
+    Args:
+        path: The file to write.
+        run: Names the robot's parts.
+        overview: The values to plot.
+        summary: The content of `summary.json`. Any key may be missing, as after a killed run.
+    """
+    problems = "".join(f"<li>{escape(problem)}</li>" for problem in _problems(summary))
     parts = [
-        f"{_HEAD}<title>{escape(name)}</title>",
-        f'<h1>{escape(name)} <span class="status {"passed" * (status == "passed")}">'
-        f"{escape(status)}</span></h1>",
+        _HEAD + _heading(summary),
         f"<p>{escape(str(summary.get('description') or ''))}</p>",
-        f'<ul class="problems">{"".join(f"<li>{escape(str(p))}</li>" for p in problems)}</ul>',
-        f"<h2>Metrics</h2>{_table(figures)}",
+        f'<ul class="problems">{problems}</ul>',
+        f"<h2>Metrics</h2>{_table(_metric_rows(summary))}",
     ]
+    faults = summary.get("faults") or []
     fault_times = [fault["t"] for fault in faults if fault.get("t") is not None]
     with matplotlib.rc_context(STYLE):
-        for heading, images in _sections(run, overview, fault_times):
+        for heading, images in _plot_sections(run, overview, fault_times):
             parts.append(f'<h2>{heading}</h2><div class="plots">{"".join(images)}</div>')
+    settings = yaml.safe_dump(summary.get("settings"), sort_keys=False, allow_unicode=True)
     parts.append(f"<h2>Settings</h2><pre>{escape(settings)}</pre></html>\n")
+    # A file name may hold bytes that are no UTF-8.
     write_atomically(path, "\n".join(parts).encode(errors="replace").decode())
 
 
-def _sections(
+def _heading(summary: Mapping[str, Any]) -> str:
+    """Return the HTML of the title, and of the heading with its badge for the status."""
+    name = escape(str(summary.get("scenario", "Run")))
+    status = escape(str(summary.get("status", "finished")))
+    badge_class = "passed" if status == "passed" else ""
+    badge = f'<span class="status {badge_class}">{status}</span>'
+    return f"<title>{name}</title>\n<h1>{name} {badge}</h1>"
+
+
+def _problems(summary: Mapping[str, Any]) -> list[str]:
+    """Return a sentence for each fault, missed expectation and error."""
+    problems = [
+        f"At {_number(fault.get('t'))} s, {fault.get('name')}: {fault.get('message')}"
+        for fault in summary.get("faults") or []
+    ]
+    problems += [str(miss) for miss in summary.get("misses") or []]
+    problems += [str(summary[key]) for key in ("error", "recording_error") if summary.get(key)]
+    return problems
+
+
+def _metric_rows(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
+    """Return each metric's name, and its value with its unit."""
+    units = summary.get("units") or {}
+    rows = []
+    for name, value in (summary.get("metrics") or {}).items():
+        unit = "" if value is None else units.get(name, "")
+        rows.append((name, f"{_number(value)} {unit}"))
+    rows += [(key, _number(summary[key])) for key in ("rows", "late_ticks") if key in summary]
+    return rows
+
+
+def _plot_sections(
     run: RunNames, overview: Overview, fault_times: Sequence[float]
 ) -> Iterator[tuple[str, list[str]]]:
-    if not overview.rows:
+    """Yield each heading, and the HTML of the images under it."""
+    if not overview.row_count:
         return
-    sections = choose_panels(run, overview)
-    for heading, panels in sections.items():
-        yield heading, [_image(draw_panel(p, overview, fault_times), p.title) for p in panels]
+    for heading, panels in choose_panels(run, overview).items():
+        images = [_image(draw_panel(panel, overview, fault_times), panel.title) for panel in panels]
+        yield heading, images
         if heading == "Tip" and (tips := travelling_tips(run, overview)):
-            paths = [
-                _image(draw_path(tips, overview, plane), f"Path in {plane.upper()}")
-                for plane in ("xy", "xz")
-            ]
-            yield "Path", [*paths, _image(draw_poses(run, tips, overview), "Poses along the way")]
+            yield "Path", _path_images(run, tips, overview)
+
+
+def _path_images(run: RunNames, tips: Sequence[str], overview: Overview) -> list[str]:
+    images = [
+        _image(draw_path(tips, overview, plane), f"Path in {plane.upper()}")
+        for plane in _PATH_PLANES
+    ]
+    images.append(_image(draw_poses(run, tips, overview), "Poses along the way"))
+    return images
 
 
 def _image(figure: Figure, title: str) -> str:
+    """Return an `img` element that holds the figure itself, as SVG."""
     picture = io.BytesIO()
-    figure.savefig(picture, format="svg", dpi=160, metadata={"Date": None})
+    figure.savefig(picture, format="svg", dpi=_DOTS_PER_INCH, metadata={"Date": None})
     data = base64.b64encode(picture.getvalue()).decode()
     return f'<img alt="{escape(title)}" src="data:image/svg+xml;base64,{data}">'
 
 
 def _table(rows: Iterable[Sequence[str]]) -> str:
-    lines = ("".join(f"<td>{escape(cell)}</td>" for cell in row) for row in rows)
-    return f"<table>{''.join(f'<tr>{line}</tr>' for line in lines)}</table>"
+    lines = []
+    for row in rows:
+        cells = "".join(f"<td>{escape(cell)}</td>" for cell in row)
+        lines.append(f"<tr>{cells}</tr>")
+    return f"<table>{''.join(lines)}</table>"
 
 
 def _number(value: Any) -> str:
-    return "none" if value is None else f"{value:.4g}" if isinstance(value, float) else str(value)
+    if value is None:
+        return "none"
+    return f"{value:.4g}" if isinstance(value, float) else str(value)

@@ -1,10 +1,12 @@
 """Choose what a report plots against time, from the columns that the run has."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from tendon_control.report.names import RunNames
 from tendon_control.report.overview import Overview
 
+_TO_MILLI = 1e3  # from m, rad or s to mm, mrad or ms
 _UNITS = {
     "mass_estimate": "kg",
     "stiffness_estimate": "N/m",
@@ -23,10 +25,10 @@ class Panel:
     """One pair of axes.
 
     Attributes:
-        title: With the unit of what is drawn.
+        title: What is drawn, with its unit.
         lines: Each line's label, and its column. A column's `_ref` is drawn with it, dashed.
-        scale: From SI units to those of the title.
-        logarithmic: Whether the values span decades.
+        scale: The factor from SI units to those of the title.
+        logarithmic: Whether the values may span decades.
     """
 
     title: str
@@ -37,64 +39,98 @@ class Panel:
 
 def choose_panels(run: RunNames, overview: Overview) -> dict[str, list[Panel]]:
     """Return the panels under each heading. What the run has no values for is left out."""
-    known = set(overview.names)
-
-    def panel(title: str, owners: tuple[str, ...], suffix: str, scale: float = 1.0) -> Panel:
-        lines = {owner: f"{owner}/{suffix}" for owner in owners if f"{owner}/{suffix}" in known}
-        return Panel(title, lines, scale, logarithmic=suffix == "stiffness_estimate")
-
-    def by_ending(ending: str) -> list[Panel]:
-        owners: dict[str, list[str]] = {}
-        for name in overview.names:
-            owner, _, suffix = name.rpartition("/")
-            if owner and suffix.endswith(ending):
-                owners.setdefault(suffix, []).append(owner)
-        return [panel(_title(suffix), tuple(own), suffix) for suffix, own in owners.items()]
-
-    def ever(name: str) -> bool:
-        return name in known and any(overview.extent(name))
-
-    tips, joints = run.tips, run.joints
-    pressing = tuple(
-        tip for tip in tips if f"{tip}/fx_ref" in known or any(ever(f"{tip}/f{a}") for a in "xyz")
-    )
-    offsets = [panel(f"Offset in {a} [mm]", pressing, f"{a}_offset", 1e3) for a in "xyz"]
-    if len(pressing) == 1:
-        lines = {a: p.lines[pressing[0]] for a, p in zip("xyz", offsets, strict=True) if p.lines}
-        offsets = [Panel("Offset from the reference [mm]", lines, 1e3)]
-    placed = {name: f"object/{name}" for name in "xyz" if f"object/{name}" in known}
+    columns = _FilledColumns(overview)
+    pressing = [tip for tip in run.tips if columns.has_force(tip)]
     sections = {
         "Force": [
-            *(panel(f"Force in {axis} [N]", pressing, f"f{axis}") for axis in "xyz"),
-            panel("Norm of the force error [N]", pressing, "force_error"),
+            *(columns.panel(f"Force in {axis} [N]", pressing, f"f{axis}") for axis in "xyz"),
+            columns.panel("Norm of the force error [N]", pressing, "force_error"),
         ],
         "Object": [
-            Panel("Position [m]", placed),
-            panel("Resting on its support (1 or 0)", ("object",), "supported"),
-            *by_ending("_margin"),
+            Panel("Position [m]", columns.axis_lines("object")),
+            columns.panel("Resting on its support (1 or 0)", ["object"], "supported"),
+            *columns.panels_ending_in("_margin"),
         ],
         "Tip": [
-            *(panel(f"{axis} [m]", tips, axis) for axis in "xyz"),
-            panel("Distance from the reference [mm]", tips, "position_error", 1e3),
+            *(columns.panel(f"{axis} [m]", run.tips, axis) for axis in "xyz"),
+            columns.panel(
+                "Distance from the reference [mm]", run.tips, "position_error", _TO_MILLI
+            ),
         ],
         "Joints": [
-            panel("Position [rad or m]", joints, "position"),
-            panel("Position less its reference [mrad or mm]", joints, "position_error", 1e3),
-            panel("Commanded torque [N m or N]", joints, "torque_cmd"),
+            columns.panel("Position [rad or m]", run.joints, "position"),
+            columns.panel(
+                "Position less its reference [mrad or mm]", run.joints, "position_error", _TO_MILLI
+            ),
+            columns.panel("Commanded torque [N m or N]", run.joints, "torque_cmd"),
         ],
         "Tendons": [
-            panel("Tension [N]", run.tendons, "tension"),
-            panel("Wanted tension [N]", run.tendons, "tension_cmd"),
+            columns.panel("Tension [N]", run.tendons, "tension"),
+            columns.panel("Wanted tension [N]", run.tendons, "tension_cmd"),
         ],
-        "Adaptation": [*offsets, *by_ending("_estimate")],
-        "Timing": [
-            Panel("State to command [ms]", {"latency": "latency"} if ever("latency") else {}, 1e3)
+        "Adaptation": [
+            *_offset_panels(columns, pressing),
+            *columns.panels_ending_in("_estimate"),
         ],
     }
-    filled = {name: [one for one in panels if one.lines] for name, panels in sections.items()}
-    return {name: panels for name, panels in filled.items() if panels}
+    if columns.is_ever_nonzero("latency"):
+        sections["Timing"] = [Panel("State to command [ms]", {"latency": "latency"}, _TO_MILLI)]
+    filled = {
+        heading: [panel for panel in panels if panel.lines] for heading, panels in sections.items()
+    }
+    return {heading: panels for heading, panels in filled.items() if panels}
+
+
+class _FilledColumns:
+    """Makes panels from those columns of a run that ever had a value."""
+
+    def __init__(self, overview: Overview) -> None:
+        self._overview = overview
+        self._names = dict.fromkeys(overview.names)  # a set that keeps the log's order
+
+    def is_ever_nonzero(self, name: str) -> bool:
+        """Return whether a column ever has a value other than zero."""
+        return name in self._names and any(self._overview.extent(name))
+
+    def has_force(self, tip: str) -> bool:
+        """Return whether a tip was asked for a force, or felt one."""
+        is_asked = f"{tip}/fx_ref" in self._names
+        return is_asked or any(self.is_ever_nonzero(f"{tip}/f{axis}") for axis in "xyz")
+
+    def axis_lines(self, owner: str, ending: str = "") -> dict[str, str]:
+        """Return a line for each of `OWNER/x`, `y` and `z`, whose names go on with `ending`."""
+        lines = {axis: f"{owner}/{axis}{ending}" for axis in "xyz"}
+        return self._filled(lines)
+
+    def panel(self, title: str, owners: Sequence[str], suffix: str, scale: float = 1.0) -> Panel:
+        """Return a panel with a line for each `OWNER/suffix`."""
+        lines = {owner: f"{owner}/{suffix}" for owner in owners}
+        return Panel(title, self._filled(lines), scale, logarithmic=suffix == "stiffness_estimate")
+
+    def panels_ending_in(self, ending: str) -> list[Panel]:
+        """Return a panel for each quantity whose name ends so, including a user's own stage's."""
+        owners_of: dict[str, list[str]] = {}
+        for name in self._names:
+            owner, _, suffix = name.rpartition("/")
+            if owner and suffix.endswith(ending):
+                owners_of.setdefault(suffix, []).append(owner)
+        return [self.panel(_title(suffix), owners, suffix) for suffix, owners in owners_of.items()]
+
+    def _filled(self, lines: dict[str, str]) -> dict[str, str]:
+        return {label: name for label, name in lines.items() if name in self._names}
+
+
+def _offset_panels(columns: _FilledColumns, tips: Sequence[str]) -> list[Panel]:
+    """Return the impedance controller's offsets: in one panel for one tip, or else by axis."""
+    if len(tips) == 1:
+        lines = columns.axis_lines(tips[0], "_offset")
+        return [Panel("Offset from the reference [mm]", lines, _TO_MILLI)]
+    return [
+        columns.panel(f"Offset in {axis} [mm]", tips, f"{axis}_offset", _TO_MILLI) for axis in "xyz"
+    ]
 
 
 def _title(suffix: str) -> str:
+    """Turn `lag_estimate` into `Lag estimate [s]`."""
     words = suffix.replace("_", " ").capitalize()
     return f"{words} [{_UNITS[suffix]}]" if suffix in _UNITS else words

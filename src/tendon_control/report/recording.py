@@ -10,7 +10,12 @@ from tendon_control.scenario.run import Result, Run
 
 
 class Recording:
-    """Once the `record` block has ended: what came of the run, and the path of its report."""
+    """What a `record` block leaves. Both attributes are set only once it has ended.
+
+    Attributes:
+        result: What came of the run.
+        report: The path of its `report.html`.
+    """
 
     result: Result
     report: Path
@@ -18,9 +23,15 @@ class Recording:
 
 @contextlib.contextmanager
 def record(run: Run, out: Path | None = None) -> Iterator[Recording]:
-    """Write the run's folder, also when the block raises. With None, a new one under `runs/`."""
-    scenario, recording = run.scenario, Recording()
-    start = {
+    """Record the run that is driven inside this block. The files are completed even if it raises.
+
+    Args:
+        run: Before its first tick.
+        out: The run's folder. With None, a new one under `runs/`.
+    """
+    scenario = run.scenario
+    recording = Recording()
+    known_at_start = {
         "scenario": scenario.name,
         "description": scenario.settings.description,
         "robot_file": str(scenario.robot.path.absolute()),
@@ -29,7 +40,7 @@ def record(run: Run, out: Path | None = None) -> Iterator[Recording]:
         "speed": scenario.speed,
         "settings": scenario.settings.model_dump(mode="json"),
     }
-    with Recorder(out, run.columns, scenario.robot, start, run.setup.realtime) as recorder:
+    with Recorder(out, run.columns, scenario.robot, known_at_start, run.setup.realtime) as recorder:
         run.observers.append(recorder.record)
         try:
             yield recording

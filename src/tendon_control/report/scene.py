@@ -18,43 +18,55 @@ from tendon_control.kinematics.ik_problem import chain_length
 from tendon_control.model.robot import Robot
 from tendon_control.model.rotations import store_rotation
 from tendon_control.model.urdf import Shape
+from tendon_control.report.tendon_route import route_of
 
 Color = tuple[float, ...]
-ACTUAL: Color = (0.12, 0.37, 0.66, 1.0)
-WANTED: Color = (0.78, 0.12, 0.12, 1.0)
+ACTUAL: Color = (0.12, 0.37, 0.66, 1.0)  # blue, for what happened
+WANTED: Color = (0.78, 0.12, 0.12, 1.0)  # red, for what was asked for
 _SURFACE: Color = (0.55, 0.62, 0.70, 1.0)
 _OBJECT: Color = (0.35, 0.68, 0.45, 1.0)
 _SLACK: Color = (0.6, 0.6, 0.6, 1.0)
 _TENSION_COLORS = np.array([(0.1, 0.3, 0.95), (0.0, 0.75, 0.55), (1.0, 0.8, 0.0), (0.9, 0.1, 0.1)])
-_LONGEST_ARROW = 0.35  # of the robot's size
+_SLACK_SHARE = 1e-3  # of its highest tension, below which a tendon is drawn as slack
+
+_FULL_ARROW = 0.35  # share of the robot's size: the arrow of the largest force that was wanted
+_LONGEST_ARROW = 2  # in full arrows. A larger force is drawn no longer.
+_LEAST_FULL_FORCE = 1.0  # [N] so that noise is not drawn at full length
 
 
 class Strand(NamedTuple):
-    """A tendon as a line through `points` [m] (n, 3)."""
+    """A line to draw, such as a tendon."""
 
-    points: Floats
+    points: Floats  # [m] (n, 3)
     color: Color
 
 
+class PropPose(NamedTuple):
+    """Where the surface or the object is."""
+
+    position: Floats  # [m] (3,) of its centre
+    axes: Floats  # (3, 3) as columns
+
+
 class Snapshot(NamedTuple):
-    """The scene at one time. For K tips, each array of theirs is (K, 3), with NaN for unknown.
+    """The scene at one time, for a robot with L links and K tips. NaN stands for unknown.
 
     Attributes:
-        t: [s].
-        positions: [m] (L, 3) of the links.
-        rotations: (L, 3, 3) their axes.
-        props: The position and axes of each of `Scene.props` whose place is known.
-        tendons: In the robot's order.
-        tips: [m] where they are.
-        wanted_tips: [m] where the reference has them.
-        forces: [m] arrows from the tips, for the forces that they apply.
-        wanted_forces: [m] likewise.
+        t: [s] since the run began.
+        positions: [m] (L, 3) of the links' origins.
+        rotations: (L, 3, 3) the links' axes.
+        props: The pose of each of `Scene.props` whose place is known.
+        tendons: In the robot's order, coloured by their tension.
+        tips: [m] (K, 3) where the tips are.
+        wanted_tips: [m] (K, 3) where the reference has them.
+        forces: [m] (K, 3) arrows from the tips, for the forces that they apply.
+        wanted_forces: [m] (K, 3) arrows to the same scale, for the reference's forces.
     """
 
     t: float
     positions: Floats
     rotations: Floats
-    props: dict[str, tuple[Floats, Floats]]
+    props: dict[str, PropPose]
     tendons: list[Strand]
     tips: Floats
     wanted_tips: Floats
@@ -62,12 +74,32 @@ class Snapshot(NamedTuple):
     wanted_forces: Floats
 
 
+class _SceneColumns(NamedTuple):
+    """Where each quantity lies in a row, or -1 if the log lacks it."""
+
+    t: int
+    joints: Ints  # (joints,)
+    tensions: Ints  # (tendons,)
+    wanted_tips: Ints  # (tips, 3)
+    forces: Ints  # (tips, 3)
+    wanted_forces: Ints  # (tips, 3)
+    prop_positions: Ints  # (props, 3)
+    prop_quaternions: Ints  # (props, 4)
+
+
 class Scene:
-    """Turns rows with these `columns` into snapshots.
+    """Turns rows of a log into snapshots.
+
+    Args:
+        robot: The robot of the run.
+        columns: The name of each value of a row.
+        surface: The scenario's surface, if it has one.
+        held: The scenario's object, if it has one.
 
     Attributes:
+        robot: As given.
         size: [m] the length of the robot's longest chain, to scale lines and markers by.
-        props: The shapes of `surface` and `object`, centred in their own frames.
+        props: The shapes of `surface` and `object`, each centred in its own frame.
     """
 
     def __init__(
@@ -77,111 +109,128 @@ class Scene:
         surface: SurfaceSettings | None = None,
         held: ObjectSettings | None = None,
     ) -> None:
-        self.robot, self._at = robot, {name: at for at, name in enumerate(columns)}
+        self.robot = robot
         self.size = max(chain_length(robot, link) for link in robot.tip_links)
-        self.props = {"surface": _surface_shape(surface)} if surface else {}
-        self.props |= {"object": _object_shape(held)} if held else {}
-        self._surface_axes = surface_pose(surface)[1] if surface else np.eye(3)
+        self.props: dict[str, Shape] = {}
+        self._default_axes = np.eye(3)  # of a prop whose orientation is not in the log
+        if surface:
+            self.props["surface"] = _surface_shape(surface)
+            _, self._default_axes = surface_pose(surface)
+        if held:
+            self.props["object"] = _object_shape(held)
         home = Kinematics(robot)
         self._frames = home.frames
-        self._routes = [_route(home, tendon) for tendon in range(len(robot.tendons.names))]
-        self._joints = self._places(robot.joints, "position")[:, 0]
-        self._tensions = self._places(robot.tendons.names, "tension")[:, 0]
-        self._tips = [
-            self._places(robot.tips, *(form.format(axis) for axis in "xyz"))
-            for form in ("{}_ref", "f{}", "f{}_ref")
-        ]
-        self._props = self._places(list(self.props), "x", "y", "z", "qx", "qy", "qz", "qw")
-        self._full_force = 1.0  # [N] of the longest arrow: the most that was ever wanted
+        self._routes = [route_of(home, tendon) for tendon in range(len(robot.tendons.names))]
+        self._at = _find_columns(columns, robot, list(self.props))
+        self._full_force = _LEAST_FULL_FORCE  # [N] the most that was ever wanted
 
     def snapshot(self, row: Floats) -> Snapshot:
-        """Return the scene for a row. A joint without a value stays where it last was."""
-        robot, frames, row = self.robot, self._frames, np.append(row, np.nan)
-        np.copyto(frames.q, row[self._joints], where=np.isfinite(row[self._joints]))
-        place_links(robot.tree, frames)
-        positions, rotations = frames.position.copy(), frames.rotation.copy()
-        props = {}
-        for name, pose in zip(self.props, row[self._props], strict=True):
-            axes = self._surface_axes.copy()
-            if np.isfinite(pose[3:]).all():
-                store_rotation(axes, pose[3:].copy())
-            if np.isfinite(pose[:3]).all():
-                props[name] = pose[:3], axes
-        tendons = [
-            Strand(
-                positions[links] + np.einsum("nij,nj->ni", rotations[links], points),
-                tension_color(tension, highest),
-            )
-            for (links, points), tension, highest in zip(
-                self._routes, row[self._tensions], robot.tendons.highest, strict=True
-            )
+        """Return the scene for a row (columns,). A joint with no value stays where it last was."""
+        at = self._at
+        frames = self._frames
+        row = np.append(row, np.nan)  # what a column of -1 reads
+        joints = row[at.joints]
+        np.copyto(frames.q, joints, where=np.isfinite(joints))
+        place_links(self.robot.tree, frames)
+        positions = frames.position.copy()
+        rotations = frames.rotation.copy()
+
+        wanted_forces = row[at.wanted_forces]
+        wanted_sizes = np.linalg.norm(wanted_forces, axis=1)
+        self._full_force = np.fmax.reduce(wanted_sizes, initial=self._full_force)
+        return Snapshot(
+            t=float(row[at.t]),
+            positions=positions,
+            rotations=rotations,
+            props=self._prop_poses(row),
+            tendons=self._strands(row[at.tensions], positions, rotations),
+            tips=positions[self.robot.tip_links],
+            wanted_tips=row[at.wanted_tips],
+            forces=self._arrows(row[at.forces]),
+            wanted_forces=self._arrows(wanted_forces),
+        )
+
+    def _prop_poses(self, row: Floats) -> dict[str, PropPose]:
+        """Return the pose of each prop whose position is in the row."""
+        positions = row[self._at.prop_positions]
+        quaternions = row[self._at.prop_quaternions]
+        poses = {}
+        for name, position, quaternion in zip(self.props, positions, quaternions, strict=True):
+            axes = self._default_axes.copy()
+            if np.isfinite(quaternion).all():
+                store_rotation(axes, quaternion)
+            if np.isfinite(position).all():
+                poses[name] = PropPose(position, axes)
+        return poses
+
+    def _strands(self, tensions: Floats, positions: Floats, rotations: Floats) -> list[Strand]:
+        """Return the tendons, for their tensions [N] and the poses of the links."""
+        limits = self.robot.tendons.highest
+        return [
+            Strand(route.in_root_frame(positions, rotations), tension_color(tension, highest))
+            for route, tension, highest in zip(self._routes, tensions, limits, strict=True)
         ]
-        wanted_tips, forces, wanted = (row[places] for places in self._tips)
-        self._full_force = np.fmax.reduce(np.linalg.norm(wanted, axis=1), initial=self._full_force)
-        arrows = [self._arrows(forces), self._arrows(wanted)]
-        tips, t = positions[robot.tip_links], float(row[self._at["t"]])
-        return Snapshot(t, positions, rotations, props, tendons, tips, wanted_tips, *arrows)
 
     def _arrows(self, forces: Floats) -> Floats:
+        """Scale forces [N] (tips, 3) to arrows [m]."""
         sizes = np.linalg.norm(forces, axis=1, keepdims=True)
-        return forces * _LONGEST_ARROW * self.size / np.maximum(self._full_force, sizes / 2)
-
-    def _places(self, owners: Sequence[str], *suffixes: str) -> Ints:
-        """Return where each column is. One that is absent gets the NaN after the row."""
-        rows = [[self._at.get(f"{owner}/{end}", -1) for end in suffixes] for owner in owners]
-        return np.array(rows, np.int64).reshape(len(owners), len(suffixes))
+        force_of_full_arrow = np.maximum(self._full_force, sizes / _LONGEST_ARROW)
+        return forces * _FULL_ARROW * self.size / force_of_full_arrow
 
 
 def tension_color(tension: float, highest: float) -> Color:
-    """Return grey if slack or unknown, then blue, green, yellow, and red at the upper bound [N]."""
-    if not tension > 1e-3 * highest:
+    """Return a tendon's colour: grey if slack or unknown, then blue, green, yellow and red.
+
+    Args:
+        tension: [N] or NaN.
+        highest: [N] the tendon's upper bound, at which it is red.
+    """
+    is_taut = tension > _SLACK_SHARE * highest  # False for NaN
+    if not is_taut:
         return _SLACK
     stops = np.linspace(0, highest, len(_TENSION_COLORS))
-    return (*(float(np.interp(tension, stops, part)) for part in _TENSION_COLORS.T), 1.0)
+    red, green, blue = (float(np.interp(tension, stops, part)) for part in _TENSION_COLORS.T)
+    return red, green, blue, 1.0
+
+
+def _find_columns(columns: Sequence[str], robot: Robot, props: Sequence[str]) -> _SceneColumns:
+    column_of = {name: index for index, name in enumerate(columns)}
+
+    def find(owners: Sequence[str], *suffixes: str) -> Ints:
+        found = [column_of.get(f"{owner}/{suffix}", -1) for owner in owners for suffix in suffixes]
+        return np.array(found, np.int64).reshape(len(owners), len(suffixes))
+
+    return _SceneColumns(
+        t=column_of.get("t", -1),
+        joints=find(robot.joints, "position").ravel(),
+        tensions=find(robot.tendons.names, "tension").ravel(),
+        wanted_tips=find(robot.tips, "x_ref", "y_ref", "z_ref"),
+        forces=find(robot.tips, "fx", "fy", "fz"),
+        wanted_forces=find(robot.tips, "fx_ref", "fy_ref", "fz_ref"),
+        prop_positions=find(props, "x", "y", "z"),
+        prop_quaternions=find(props, "qx", "qy", "qz", "qw"),
+    )
 
 
 def _surface_shape(surface: SurfaceSettings) -> Shape:
-    kind, size = {
-        "plane": ("box", (PLANE_DEPTH * surface.size, surface.size, surface.size)),
-        "cylinder": ("cylinder", (surface.radius, surface.size)),
-        "sphere": ("sphere", (surface.radius,)),
-    }[surface.shape]
-    return Shape(kind, size, np.zeros(3), np.zeros(3), _SURFACE)
+    if surface.shape == "plane":
+        slab = (PLANE_DEPTH * surface.size, surface.size, surface.size)
+        return _centred_shape("box", slab, _SURFACE)
+    if surface.shape == "cylinder":
+        return _centred_shape("cylinder", (surface.radius, surface.size), _SURFACE)
+    return _centred_shape("sphere", (surface.radius,), _SURFACE)
 
 
 def _object_shape(held: ObjectSettings) -> Shape:
-    size, length = held.size, held.length or held.size
-    sizes = {"box": (size, size, length), "cylinder": (size / 2, length), "sphere": (size / 2,)}
-    return Shape(held.shape, sizes[held.shape], np.zeros(3), np.zeros(3), _OBJECT)
+    length = held.length or held.size
+    radius = held.size / 2
+    sizes = {
+        "box": (held.size, held.size, length),
+        "cylinder": (radius, length),
+        "sphere": (radius,),
+    }
+    return _centred_shape(held.shape, sizes[held.shape], _OBJECT)
 
 
-def _route(home: Kinematics, tendon: int) -> tuple[Ints, Floats]:
-    """Return links (n,) and points in their frames (n, 3) for a tendon to run through.
-
-    One that has only moment arms is sketched: it passes each joint at that distance, on the side
-    to which it pulls, and keeps that side along the bones.
-    """
-    robot, frames = home.robot, home.frames
-    routing, tree = robot.tendons.routing, robot.tree.links
-    given = routing.points[routing.points["tendon"] == tendon]
-    if len(given):
-        return given["link"], given["position"]
-    arms = np.append(routing.arms[:, tendon], 0.0)[tree["joint"]]  # by link
-    crossed = np.flatnonzero(arms).tolist()
-    ends = [tip for tip in robot.tip_links if crossed[-1] in robot.chain(tip)]
-    end = frames.position[ends[0] if ends else crossed[-1]]
-    bone = end - frames.position[crossed[0]]
-    reach = np.linalg.norm(bone) or 10 * np.abs(arms).max()
-    axes = {link: frames.rotation[link] @ tree["axis"][link] for link in crossed}
-    points = []
-    for link in crossed:
-        offset, used = np.zeros(3), [np.zeros(3)]
-        for other in sorted(crossed, key=lambda other: abs(other - link)):
-            if all(abs(axes[other] @ axis) < 0.7 for axis in used):
-                used.append(axes[other])
-                offset += arms[other] * np.cross(axes[other], bone / reach)
-        points.append(frames.position[link] + offset)
-    beyond = 0.4 * (end - frames.position[crossed[-1]])
-    points = [points[0] - 0.25 * bone, *points, points[-1] + beyond]
-    links = np.array([tree["parent"][crossed[0]], *crossed, crossed[-1]])
-    return links, np.einsum("nji,nj->ni", frames.rotation[links], points - frames.position[links])
+def _centred_shape(kind: str, size: tuple[float, ...], color: Color) -> Shape:
+    return Shape(kind, size, position=np.zeros(3), rpy=np.zeros(3), color=color)

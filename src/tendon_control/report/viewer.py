@@ -15,13 +15,19 @@ from numpy.typing import ArrayLike
 from tendon_control.core.compiled import Floats
 from tendon_control.core.errors import RunError, TendonControlError
 from tendon_control.core.files.worker import start_worker
-from tendon_control.report.ring import ADDED, TAKEN, Ring
+from tendon_control.report.ring import Ring
+from tendon_control.report.view.shown_run import ShownRun
 from tendon_control.scenario.run import Run
 
 logger = logging.getLogger(__name__)
 
 _SERVER = "tendon_control.report.view.live:serve_live"
-_INTERVAL = 0.01  # [s] of the run, between rows to the page and looks for its commands
+_ROW_PERIOD = 0.01  # [s] of the run, between rows to the page and looks for its commands
+_ROUNDING = 1e-9  # [s] so that a tick at exactly the due time counts as due
+_MOST_BEHIND = 0.1  # [s] a run that trails the wall clock by more does not try to catch up
+_READ_BYTES = 65536
+
+# What the page may call: methods of the supervisor, and of `Targets`.
 _SERVICES = ("start", "stop", "emergency_stop", "reset")
 _TARGETS = ("set_target_pose", "set_target_force")
 
@@ -30,39 +36,60 @@ class Targets(Protocol):
     """Where the page's targets go: the trajectory generator, or publishers on its topics."""
 
     def set_target_pose(self, tip: str, position: ArrayLike) -> None:
-        """Move a tip to a position [m] in the root frame."""
+        """Move a tip to `position` [m] (3,), in the root link's frame."""
 
     def set_target_force(self, tip: str, force: ArrayLike) -> None:
-        """Make a tip apply a force [N] in the root frame."""
+        """Make a tip apply `force` [N] (3,), in the root link's frame."""
 
 
 class Viewer:
-    """Observes the run's rows, and carries out the page's commands as it does. Use it in a `with`.
+    """Sends a run's rows to the page, and carries out the page's commands. Use it in a `with`.
 
     The loop never waits for the page: rows that find the queue full are dropped. A run in lockstep
     is slowed to the wall clock, so that it can be watched.
 
+    Args:
+        run: Before its first tick. The viewer adds itself to its observers.
+        targets: Takes the poses and forces that the user sets on the page.
+        port: The page is served here, or at the next free port.
+
     Attributes:
         address: The page's URL, on loopback.
+
+    Raises:
+        RunError: If the page cannot be served.
     """
 
     def __init__(self, run: Run, targets: Targets, port: int = 8080) -> None:
-        self._run, self._targets, self._ring = run, targets, Ring(len(run.columns))
+        self.address = ""
+        self._run = run
+        self._targets = targets
+        self._time_column = run.columns.index("t")
+        self._next_row_time = -math.inf  # [s] of the run
+        self._wall_time_at_start = math.nan  # [s] when the run's time was, or would have been, 0
+        self._unfinished_line = b""
+        self._opened = False
+        self._alive = True
+
         scenario = run.scenario
-        scene = scenario.robot, run.columns, scenario.settings.surface, scenario.settings.object
-        descriptor = self._ring.descriptor
-        self._process = start_worker(
-            _SERVER, scenario.name, scene, descriptor, port, shared_files=[descriptor]
+        shown = ShownRun(
+            title=scenario.name,
+            robot=scenario.robot,
+            columns=run.columns,
+            surface=scenario.settings.surface,
+            held=scenario.settings.object,
         )
+        self._ring = Ring(len(run.columns))
+        descriptor = self._ring.descriptor
+        self._process = start_worker(_SERVER, shown, descriptor, port, shared_files=[descriptor])
         os.close(descriptor)
         assert self._process.stdin and self._process.stdout
-        self._requests, self._replies = self._process.stdin.fileno(), self._process.stdout.fileno()
+        self._requests = self._process.stdin.fileno()
+        self._replies = self._process.stdout.fileno()
         os.set_blocking(self._requests, False)
-        self._unread, self._due, self._clock_start = b"", -math.inf, math.nan
-        self.address, self._opened, self._alive = "", False, True
         try:
             while not self.address:
-                self._listen(None)
+                self._listen(timeout=None)
         except BaseException:
             self.__exit__()
             raise
@@ -78,47 +105,56 @@ class Viewer:
     def wait_until_opened(self) -> None:
         """Return once a browser has opened the page."""
         while self._alive and not self._opened:
-            self._listen(None)
+            self._listen(timeout=None)
 
     def replay(self, log: Path) -> None:
-        """After the run: play its log on the page, until Ctrl-C."""
+        """Play the finished run's log on the page, until Ctrl-C."""
         self._tell("replay", str(log.absolute()))
         with contextlib.suppress(KeyboardInterrupt):
             self._process.wait()
 
     def _observe(self, row: Floats) -> None:
-        t = row[0]
-        if t < self._due or not self._alive:
+        """Pass on a row if one is due, and take the page's commands while the run is ahead."""
+        t = row[self._time_column]
+        if t < self._next_row_time or not self._alive:
             return
-        self._due, ring = t + _INTERVAL - 1e-9, self._ring
-        if (added := ring.counts[ADDED]) - ring.counts[TAKEN] < len(ring.rows):
-            ring.rows[added % len(ring.rows)] = row
-            ring.counts[ADDED] = added + 1
-        early = 0.0
-        if not self._run.setup.realtime:
-            early = self._clock_start + t - time.monotonic()
-            if not early > -0.1:  # the first row, or a machine that cannot keep up
-                self._clock_start, early = time.monotonic() - t, 0.0
-        self._listen(max(early, 0.0))
+        self._next_row_time = t + _ROW_PERIOD - _ROUNDING
+        self._ring.offer(row)
+        self._listen(timeout=0.0 if self._run.setup.realtime else self._lead_on_wall_clock(t))
+
+    def _lead_on_wall_clock(self, t: float) -> float:
+        """Return how long [s] to wait, for the run's time `t` [s] to pass at the real rate."""
+        lead = self._wall_time_at_start + t - time.monotonic()
+        keeps_up = lead > -_MOST_BEHIND  # False at the first row, when it is NaN
+        if not keeps_up:
+            self._wall_time_at_start = time.monotonic() - t
+            return 0.0
+        return max(lead, 0.0)
 
     def _listen(self, timeout: float | None) -> None:
-        if not select.select([self._replies], [], [], timeout)[0]:
+        """Wait up to `timeout` [s] for the page's messages, and carry out those that come."""
+        readable, _, _ = select.select([self._replies], [], [], timeout)
+        if not readable:
             return
-        if not (data := os.read(self._replies, 65536)):
-            if not self.address:
-                raise RunError("The page could not be served. Run without --view.")
-            self._alive = False
-            logger.warning(
-                "The page's process has ended, and its stop button with it, so the run ends."
-            )
-            self._run.interrupted = True
+        data = os.read(self._replies, _READ_BYTES)
+        if not data:
+            self._on_page_ended()
             return
-        *lines, self._unread = (self._unread + data).split(b"\n")
+        *lines, self._unfinished_line = (self._unfinished_line + data).split(b"\n")
         for name, *arguments in map(json.loads, lines):
             try:
                 self._carry_out(name, arguments)
             except TendonControlError as error:
                 self._tell("note", str(error))
+
+    def _on_page_ended(self) -> None:
+        if not self.address:
+            raise RunError("The page could not be served. Run without --view.")
+        self._alive = False
+        logger.warning(
+            "The page's process has ended, and its stop button with it, so the run ends."
+        )
+        self._run.interrupted = True
 
     def _carry_out(self, name: str, arguments: list[Any]) -> None:
         if name == "address":
@@ -131,5 +167,6 @@ class Viewer:
             getattr(self._targets, name)(*arguments)
 
     def _tell(self, kind: str, text: str) -> None:
+        """Send the page a request. It is dropped if the page cannot take it at once."""
         with contextlib.suppress(BlockingIOError, BrokenPipeError):
             os.write(self._requests, json.dumps([kind, text]).encode() + b"\n")

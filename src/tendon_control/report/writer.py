@@ -1,5 +1,6 @@
 """The process that turns the rows of a run into its files."""
 
+import contextlib
 import os
 import pickle
 import select
@@ -16,11 +17,11 @@ from tendon_control.report.folder import LOG, RECORDING, REPORT, write_summary
 from tendon_control.report.log import Log
 from tendon_control.report.names import RunNames
 from tendon_control.report.overview import Overview
-from tendon_control.report.ring import ADDED, TAKEN, Ring
+from tendon_control.report.ring import Ring
 
-_INTERVAL = 0.1  # s between looks at the ring
-_BATCH = 50_000  # values at a time
-_RESERVE = 1_000_000  # bytes of disk kept for the summary and the report
+_POLL_PERIOD = 0.1  # [s] between looks at the ring
+_BATCH_VALUES = 50_000  # written at a time, which bounds the memory that formatting needs
+_RESERVE_BYTES = 1_000_000  # of disk, kept so that a full one still takes the summary and report
 
 
 def write_files(
@@ -28,36 +29,61 @@ def write_files(
     replies: BinaryIO,
     folder: Path,
     run: RunNames,
-    summary: Any,
+    summary: dict[str, Any],
     descriptor: int,
 ) -> None:
-    """Write rows until `requests` brings the summary or ends. Reply with what failed, if any."""
-    ring, files = Ring(len(run.columns), descriptor), _Files(folder, run)
-    ended = False
-    while not ended:
-        # The count is read a system call before its rows, which on processors that reorder
-        # writes to memory gives them time to arrive.
-        added = ring.counts[ADDED]
-        ended = bool(select.select([requests], [], [], _INTERVAL)[0])
-        while ring.counts[TAKEN] < (ring.counts[ADDED] if ended else added):
-            files.add(ring.take(ring.counts[ADDED] if ended else added, files.batch))
+    """Write a run's rows as they come, and then its summary and its report.
+
+    Args:
+        requests: Brings the rest of the summary, pickled, when the run is over. If it closes
+            without that, the run was killed.
+        replies: Gets a sentence if a file could not be written, and otherwise nothing.
+        folder: The run's folder.
+        run: Names the columns and the robot's parts.
+        summary: What was known at the start. It is completed in place.
+        descriptor: That of the ring through which the rows come.
+    """
+    ring = Ring(len(run.columns), descriptor)
+    files = _RunFiles(folder, run)
+    _write_rows_until_end(ring, files, requests)
     try:
         summary |= pickle.load(requests)
     except (EOFError, pickle.UnpicklingError):
         summary["status"] = "killed"
     files.finish(summary)
-    try:
+    with contextlib.suppress(BrokenPipeError):
         os.write(replies.fileno(), files.problem.encode(errors="replace"))
-    except BrokenPipeError:
-        return
 
 
-class _Files:
-    """Once a write fails the log and the recording end, whole, and the run goes on without them."""
+def _write_rows_until_end(ring: Ring, files: "_RunFiles", requests: BinaryIO) -> None:
+    """Move rows from the ring to the files, until `requests` can be read and the ring is empty."""
+    batch_rows = max(_BATCH_VALUES // len(files.run.columns), 1)
+    ended = False
+    while not ended:
+        # The count is read a system call before its rows. On processors that reorder writes to
+        # memory, that gives the rows time to arrive.
+        added = ring.counters.added
+        readable, _, _ = select.select([requests], [], [], _POLL_PERIOD)
+        ended = bool(readable)
+        if ended:
+            added = ring.counters.added
+        while ring.counters.taken < added:
+            files.add(ring.take(added, batch_rows))
+
+
+class _RunFiles:
+    """The four files of a run.
+
+    Once a write fails, the log and the recording end on a whole row, and the run goes on without
+    them.
+
+    Attributes:
+        problem: The first thing that went wrong, as a message for the user, or ''.
+    """
 
     def __init__(self, folder: Path, run: RunNames) -> None:
-        self.folder, self.run = folder, run
-        self.batch = max(_BATCH // len(run.columns), 1)
+        self.folder = folder
+        self.run = run
         self.problem = ""
         self.overview = Overview(run)
         self.log = Log(folder / LOG, run.columns)
@@ -65,6 +91,7 @@ class _Files:
         self.reserve = _reserve_space(folder)
 
     def add(self, rows: np.ndarray) -> None:
+        """Take in rows, shape (n, columns)."""
         self.overview.add(rows)
         if self.problem:
             return
@@ -76,6 +103,7 @@ class _Files:
             print(f"warning: {self.problem} The run goes on.", file=sys.stderr)
 
     def finish(self, summary: dict[str, Any]) -> None:
+        """Close the log and the recording, and write the summary and the report."""
         if self.reserve:
             self.reserve.close()
         self._write_summary(summary)
@@ -94,7 +122,7 @@ class _Files:
             self.problem = self.problem or str(error)
 
     def _write_summary(self, summary: dict[str, Any]) -> None:
-        summary["rows"] = self.log.rows
+        summary["rows"] = self.log.row_count
         if self.problem:
             summary["recording_error"] = self.problem
         try:
@@ -103,9 +131,10 @@ class _Files:
             self.problem = self.problem or str(error)
 
     def _fail(self, what: str, error: OSError) -> None:
+        """Note a failed write, unless an earlier problem is noted. `what` is its consequence."""
         self.problem = self.problem or (
-            f"{self.folder}: cannot be written ({error.strerror}). {what} after {self.log.rows} "
-            "rows. Free some space, or give --out another folder."
+            f"{self.folder}: cannot be written ({error.strerror}). {what} after "
+            f"{self.log.row_count} rows. Free some space, or give --out another folder."
         )
 
 
@@ -113,7 +142,7 @@ def _reserve_space(folder: Path) -> BinaryIO | None:
     """Return a file without a name, whose space comes free when it is closed."""
     try:
         file = tempfile.TemporaryFile(dir=folder, buffering=0)  # noqa: SIM115
-        file.write(os.urandom(_RESERVE))
+        file.write(os.urandom(_RESERVE_BYTES))  # random, so that no file system compresses it
     except OSError:
         return None
     return file

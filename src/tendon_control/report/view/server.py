@@ -18,10 +18,16 @@ class _PrivateServer(viser.ViserServer):
 
 
 def start_server(port: int) -> viser.ViserServer:
-    """Listen on loopback, at `port` or the next free one. With 0 the system chooses."""
+    """Start a server on loopback that refuses requests from any page but its own.
+
+    Args:
+        port: It listens here, or at the next free port. With 0 the system chooses.
+    """
     serve = websockets.asyncio.server.serve
 
     def guarded(*arguments: Any, process_request: Callable[..., Any], **options: Any) -> Any:
+        """Serve as viser asks, with a check in front of its handler of requests."""
+
         def check(connection: Any, request: Any) -> Any:
             if not _is_own(request.headers.get_all("Host"), request.headers.get_all("Origin")):
                 return connection.respond(403, "Open the address that tendonctl printed.\n")
@@ -48,5 +54,9 @@ def address_of(server: viser.ViserServer) -> str:
 
 
 def _is_own(hosts: list[str], origins: list[str]) -> bool:
-    local = len(hosts) == 1 and hosts[0].partition(":")[0] in (HOST, "localhost")
-    return local and all(origin == f"http://{hosts[0]}" for origin in origins)
+    """Return whether a request's Host names this machine, and any Origin is the page itself."""
+    if len(hosts) != 1:
+        return False
+    (host,) = hosts
+    name, _, _ = host.partition(":")
+    return name in (HOST, "localhost") and all(origin == f"http://{host}" for origin in origins)
