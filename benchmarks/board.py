@@ -16,7 +16,16 @@ from tendon_control.backends.stepper.moves import move, resting_motors
 from tendon_control.backends.stepper.settings import StepperSettings
 from tendon_control.backends.stepper.wiring import as_wired
 
-KLIPPER, GRBL = 99_000, 30_000  # [steps/s] as published for a 16 MHz AVR: in all, and on an axis
+# [steps/s] as published for a 16 MHz AVR.
+KLIPPER = 99_000  # on all axes together
+GRBL = 30_000  # on one axis
+
+SPEED_UP_TIME = 0.3  # [s] for the motors to reach their top speed
+COUNTING_TIME = 0.2  # [s] over which the rates are then counted
+BRAKING_POLL = 0.001  # [s] between looks at the pins, once the link is cut
+BRAKING_SHARE = 0.9  # of the top rate, below which a board counts as braking
+
+# The scenario, the robot, and USB's latency [s].
 SCENARIOS = [
     ("finger_press", "finger", 0.004),
     ("finger_press", "finger_hx711", 0.004),
@@ -30,46 +39,65 @@ SCENARIOS = [
 
 @contextlib.contextmanager
 def homed(name, latency):
+    """Yield a robot, its driver and its bench, with each motor near the low end of its travel."""
     robot = as_wired(load_robot(name))
     start = robot.home[: len(robot.dofs)]
     bench = Bench(robot, resting_motors(robot, start), latency)
     driver = StepperDriver(robot, StepperSettings(), start, bench.ports, bench)
     with contextlib.closing(bench), contextlib.closing(driver):
         driver.open()
-        move(
-            driver.boards,
-            np.array([a.travel[0] + 0.05 * np.ptp(a.travel) for a in robot.actuators]),
-        )
+        lower, upper = np.transpose([actuator.travel for actuator in robot.actuators])
+        move(driver.boards, lower + 0.05 * (upper - lower))
         yield robot, driver, bench
 
 
+def stream(driver, bench, goal, speeds, duration):
+    """Advance `goal` in place at `speeds`, and return the host's time [s] for each tick."""
+    period = driver.boards.period
+    costs = []
+    for _ in range(round(duration / period)):
+        goal += speeds * period
+        began = time.perf_counter()
+        driver.read()
+        driver.write(goal)
+        costs.append(time.perf_counter() - began)
+        bench.sleep(period)
+    return costs
+
+
+def time_to_brake(bench, board, total_rate):
+    """Cut a board's link, and return when [s] its steps fall off from `total_rate` [steps/s]."""
+    board.connected = False
+    cut_at = bench.now()
+    while True:
+        before = sum(board.pins.pulses)
+        bench.sleep(BRAKING_POLL)
+        if sum(board.pins.pulses) - before < BRAKING_SHARE * BRAKING_POLL * total_rate:
+            board.connected = True
+            return bench.now() - cut_at
+
+
 def flat_out(name):
-    """Stream every motor at its top speed, and then cut the link."""
+    """Stream every motor at its top speed, cut the link, and print the last board's figures."""
     with homed(name, latency=0.016) as (robot, driver, bench):
-        period, link = driver.boards.period, driver.boards.links[-1]
-        board, goal = list(bench.boards.values())[-1], driver.read().motors.copy()
-        astray, costs = bench.motors - goal, []
+        link = driver.boards.links[-1]
+        board = list(bench.boards.values())[-1]
+        goal = driver.read().motors.copy()
+        offsets_before = bench.motors - goal
         speeds = np.array([actuator.speed for actuator in robot.actuators])
-        for tick in range(round(0.5 / period)):
-            if tick == round(0.3 / period):
-                pulses, states = np.array(board.pins.pulses), link.states
-            goal += speeds * period
-            began = time.perf_counter()
-            driver.read()
-            driver.write(goal)
-            costs.append(time.perf_counter() - began)
-            bench.sleep(period)
-        rates, state_rate = (board.pins.pulses - pulses) / 0.2, (link.states - states) / 0.2
-        board.connected, cut = False, bench.now()
-        while True:
-            before = sum(board.pins.pulses)
-            bench.sleep(0.001)
-            if sum(board.pins.pulses) - before < 0.9 * 0.001 * rates.sum():
-                break
-        braking, board.connected = bench.now() - cut, True
+
+        costs = stream(driver, bench, goal, speeds, SPEED_UP_TIME)
+        pulses_before = np.array(board.pins.pulses)
+        states_before = link.state_count
+        costs += stream(driver, bench, goal, speeds, COUNTING_TIME)
+        rates = (board.pins.pulses - pulses_before) / COUNTING_TIME
+        state_rate = (link.state_count - states_before) / COUNTING_TIME
+
+        braking = time_to_brake(bench, board, rates.sum())
         driver.boards.idle(0.5)
-        steps = np.array([actuator.step for actuator in robot.actuators])
-        lost = np.abs((bench.motors - driver.read().motors - astray) / steps).max()
+        step_sizes = np.array([actuator.step for actuator in robot.actuators])
+        offsets = bench.motors - driver.read().motors
+        lost = np.abs((offsets - offsets_before) / step_sizes).max()
         print(
             f"{name:<12}{np.count_nonzero(rates):>5}{rates.max():>9.0f}{rates.max() / GRBL:>7.2f}"
             f"{rates.sum():>9.0f}{rates.sum() / KLIPPER:>9.2f}{int(lost):>5}{state_rate:>9.0f}"
@@ -78,6 +106,7 @@ def flat_out(name):
 
 
 def scenario(name, robot, latency):
+    """Run a whole scenario on emulated boards, and print its errors."""
     loaded = load_scenario(name, {"robot": robot, "stepper.latency": latency}, hardware="virtual")
     with Run(loaded) as run, open_stages(run) as stages:
         run_plain(run, stages)

@@ -25,7 +25,15 @@ def write_robot(folder, data, name="robot.yaml"):
 
 
 def turntables(folder, *boards, travel=(-0.02, 4.0), motor=None, wiring=None):
-    """Return a robot of independent joints j0, j1, ...; `boards` are pairs of kind and axes."""
+    """Return a robot of independent joints j0, j1, ..., on boards b0, b1, ...
+
+    Args:
+        folder: Gets its files.
+        *boards: For each board, its kind and how many axes it uses.
+        travel: [rad] of every joint.
+        motor: Keys to change in every actuator.
+        wiring: Keys to change in the board b0. Those under `motors` are merged, motor by motor.
+    """
     count = sum(axes for _, axes in boards)
     joints = "".join(
         f'<link name="l{i}"/><joint name="j{i}" type="revolute"><parent link="base"/>'
@@ -36,10 +44,11 @@ def turntables(folder, *boards, travel=(-0.02, 4.0), motor=None, wiring=None):
     (folder / "tables.urdf").write_text(f'<robot name="tables"><link name="base"/>{joints}</robot>')
     stepper = {"type": "geared_joint", "steps_per_turn": 1000, "ratio": math.tau / STEP / 1000}
     stepper |= {"acceleration": 100, **(motor or {})}
-    names, data = iter(range(count)), {}
+    joint_numbers = iter(range(count))
+    data = {}
     for number, (kind, axes) in enumerate(boards):
         motors = {
-            f"j{next(names)}": {"axis": axis, "home": {"switch": switch}}
+            f"j{next(joint_numbers)}": {"axis": axis, "home": {"switch": switch}}
             for axis, switch in zip(KINDS[kind].axes[:axes], SWITCHES[kind], strict=False)
         }
         stop = "A0" if kind == "uno" else "D2"
@@ -57,7 +66,11 @@ def turntables(folder, *boards, travel=(-0.02, 4.0), motor=None, wiring=None):
 
 @contextlib.contextmanager
 def rig(robot, *, opened=True, at=None, latency=0.004, drift=0.0, truth=None, **settings):
-    """Yield a driver and its bench. The bench is wired as `truth`, by default as `robot`."""
+    """Yield a driver and its bench. The bench is wired as `truth`, by default as `robot`.
+
+    The motors begin `at` these positions, by default in the home pose. `settings` are keys of the
+    `stepper` section.
+    """
     start = robot.home[: len(robot.dofs)]
     motors = resting_motors(robot, start) if at is None else at
     bench = Bench(truth or robot, motors, latency, drift)
@@ -74,7 +87,8 @@ def rig(robot, *, opened=True, at=None, latency=0.004, drift=0.0, truth=None, **
 
 def play(driver, bench, motion, duration):
     """Stream `motion(t)`, and return where the motors really were at each tick."""
-    period, seen = driver.boards.period, []
+    period = driver.boards.period
+    seen = []
     for tick in range(round(duration / period)):
         driver.read()
         seen.append(bench.motors.copy())

@@ -14,11 +14,11 @@ from tendon_control.backends.stepper.protocol import (
     NO_PIN,
     AxisConfig,
     BoardConfig,
+    BoardState,
     Frame,
     Message,
     Parser,
     ReplyCode,
-    State,
     encode,
     pack_target,
 )
@@ -145,7 +145,9 @@ def test_wild_targets_never_take_an_axis_past_its_limits(firmware, seed):
         [(SOUND_THEN_SEGMENT, encode(m, i + 1, p)) for i, (m, p) in enumerate(commands)]
     )
     states = [
-        State.unpack(f.payload, CONFIG.state_layout, 2) for f in frames if f.type == Message.STATE
+        BoardState.unpack(f.payload, CONFIG.state_layout, 2)
+        for f in frames
+        if f.type == Message.STATE
     ]
     positions = [state.positions[0] for state in states]
     speeds = [b - a for a, b in pairwise(positions)]

@@ -24,12 +24,12 @@ def test_four_axes_make_30000_steps_a_second_at_once_and_lose_none(tmp_path):
     robot = turntables(tmp_path, ("uno", 4), wiring={"sensors": UNO_FORCE})
     with rig(robot) as (driver, bench):
         board, link = bench.boards["b0"], driver.boards.links[0]
-        offset, states = bench.motors - driver.read().motors, link.states
+        offset, states = bench.motors - driver.read().motors, link.state_count
         seen = play(driver, bench, lambda t: 30_000 * STEP * min(t, 1.2), 1.3)
         assert (seen[600] - seen[350]) / STEP / 0.5 == pytest.approx([30_000] * 4, abs=30)
         assert bench.motors - offset == pytest.approx([3.6] * 4, abs=STEP)
         assert link_rate(robot) == 500
-        assert link.states - states == pytest.approx(1.3 * 500, abs=1)
+        assert link.state_count - states == pytest.approx(1.3 * 500, abs=1)
         assert (link.state.late_segments, link.state.bad_frames, board.pins.overruns) == (0, 0, 0)
         assert driver.read().fault is None
 
@@ -39,12 +39,12 @@ def test_a_mega_with_seven_axes_and_all_its_sensors_keeps_250_hz(tmp_path):
     robot = turntables(tmp_path, ("mega", 7), wiring={"sensors": sensors})
     with rig(robot, drift=0.004) as (driver, bench):
         link = driver.boards.links[0]
-        bench.mechanism, states = lambda: bench.values.put(range(7), bench.motors), link.states
+        bench.mechanism, states = lambda: bench.values.put(range(7), bench.motors), link.state_count
         seen = play(driver, bench, lambda t: 0.29 * (1 - np.cos(10 * t)), 1.0)
         t = np.maximum(np.arange(250) / 250 - driver.link_delay, 0)
         assert np.abs(seen.T - 0.29 * (1 - np.cos(10 * t))).max() < 2.9 * 0.002  # within 2 ms
         assert link_rate(robot) == 250
-        assert link.states - states == pytest.approx(250, abs=2)
+        assert link.state_count - states == pytest.approx(250, abs=2)
         assert (link.state.late_segments, driver.read().fault) == (0, None)
         assert driver.read().joints == pytest.approx(bench.motors, abs=0.03)
 

@@ -2,6 +2,7 @@
 
 import contextlib
 from collections.abc import Callable, Mapping
+from typing import Literal
 
 import numpy as np
 
@@ -11,93 +12,115 @@ from tendon_control.backends.stepper.link import BoardLink, handshake
 from tendon_control.backends.stepper.plan import HOST_TIMEOUT, BoardPlan, plan_boards
 from tendon_control.backends.stepper.protocol import (
     MAX_POSITION,
+    MID_STEP,
     SEGMENT,
-    STEP,
-    Flag,
+    BoardState,
     Message,
     ReplyCode,
+    StateFlag,
     pack_target,
 )
 from tendon_control.backends.stepper.wiring import link_rate, sensor_channels, wired_inputs
-from tendon_control.core.compiled import Floats
+from tendon_control.core.compiled import Bools, Floats
 from tendon_control.core.errors import InputError, RunError
 from tendon_control.core.faults import Fault
 from tendon_control.model.boards import CELL_SETTLING
 from tendon_control.model.robot import Robot
 
-_LOOK_AHEAD = 2 * SEGMENT  # [s] of a board's planner
-# [s] for a board to receive a target, and to finish what it is doing before it takes it in.
-_BASE_TIME, _AXIS_TIME = 0.001, 0.0003
-_PING_TIME = 0.001  # [s] of a round trip that is not USB's
-_POLL = 0.001  # [s] between looks at the ports, while waiting
-_RESEND, _GIVE_UP = 0.1, 1.0  # [s] after a command with no reply
-_SILENCE = 0.05  # [s] without a state, after which a board counts as lost
-_IGNORED = 0.15  # [s] for which a board may not follow the targets that it is sent
-_PINGS = 9
+# What a target's delay is made of.
+_LOOK_AHEAD = 2 * SEGMENT  # [s] by which a board plans ahead
+_RECEIVE_TIME = 0.001  # [s] for a board to receive a target
+_AXIS_TIME = 0.0003  # [s] for each axis that it may still have to plan before it takes one in
+_PING_BOARD_TIME = 0.001  # [s] the part of a round trip that is not USB's
+_PINGS = 9  # round trips from which a link's latency is measured
+
+# Waiting.
+_POLL_PERIOD = 0.001  # [s] between looks at the ports
+_HOLD_PERIOD = 0.01  # [s] between repeats of HOLD, while the motors brake
+_KEEPALIVE_PERIOD = HOST_TIMEOUT / 4  # [s] so that a few may be lost
+_RESEND_AFTER = 0.1  # [s] without a reply to a command
+_COMMAND_TRIES = 10
+_BRAKING_MARGIN = 1.0  # [s] by which braking may take longer than it should
+_INPUT_SETTLING = 0.03  # [s] for the switches and the analog inputs, once they are configured
+_ROUNDING = 1e-9  # [s] so that a wait of a whole number of polls takes no more
+
+# Faults.
+_SILENT_AFTER = 0.05  # [s] without a state, after which a board counts as lost
+_NOT_FOLLOWING_AFTER = 0.15  # [s] for which a board may fail to follow the targets that it is sent
 
 
 class Boards:
     """The links to a robot's boards. `poll`, `stream` and `hold` never wait.
 
+    Making it opens no port: that is left to `connect`. A is the number of actuators, and C that of
+    the robot's `sensor_channels`.
+
+    Args:
+        robot: From `as_wired`.
+        clock: The wall clock, or that of emulated boards.
+        buffer: [s] by which a target may be late without a bump. It adds to `delay`.
+
     Attributes:
-        motors: [m or rad] (A,) as the boards have counted.
-        raw: [V or counts] by `sensor_channels`; NaN for one that is not wired or has stopped.
-        fault: The first fault of any board, until `clear`.
+        period: [s] between two targets, and between two states.
+        plans: One for each board, in the robot file's order.
+        links: In the same order, once connected.
+        motors: [m or rad] (A,) where the boards have counted the motors to be.
+        raw: [V or counts] (C,) the readings. NaN for a sensor that is not wired or has stopped.
+        scales: [rad, m or N per reading] (C,) the sensors' gains. NaN for one that is not wired.
+        zeros: [V or counts] (C,) what each reads at a value of 0. NaN likewise.
+        fault: The first fault of any board, with its cause in a sentence, until `clear`.
     """
 
     def __init__(self, robot: Robot, clock: Clock, buffer: float = 0.0) -> None:
-        """Open nothing yet. A target may be `buffer` [s] late without a bump."""
-        self.robot, self.clock, self.period = robot, clock, 1 / link_rate(robot)
+        self.robot = robot
+        self.clock = clock
+        self.period = 1 / link_rate(robot)
         self.plans = plan_boards(robot)
         self.links: list[BoardLink] = []
         self.motors = np.zeros(len(robot.actuators))
-        channels, inputs = sensor_channels(robot), wired_inputs(robot)
-        self.raw = np.full(len(channels), np.nan)
-        self.scales = np.array([inputs[c].scale if c in inputs else np.nan for c in channels])
-        self.zeros = np.array([inputs[c].zero if c in inputs else np.nan for c in channels])
+        inputs = wired_inputs(robot)
+        sensors = [inputs.get(channel) for channel in sensor_channels(robot)]
+        self.raw = np.full(len(sensors), np.nan)
+        self.scales = np.array([sensor.scale if sensor else np.nan for sensor in sensors])
+        self.zeros = np.array([sensor.zero if sensor else np.nan for sensor in sensors])
         self.fault: tuple[Fault, str] | None = None
         self._buffer = buffer
-        self._followed_at: float | None = None  # host time; None unless targets are streaming
+        # [s] when all boards last followed their targets. None unless targets are streaming.
+        self._followed_host_time: float | None = None
 
     def connect(self, ports: Mapping[str, str | None]) -> None:
-        """Open the ports of `choose_ports`, and configure each board. No motor is powered."""
+        """Open the ports, which resets the boards, and configure each. No motor is powered.
+
+        Args:
+            ports: From `choose_ports`. A port with no board's name is matched by the name that
+                the board itself has stored.
+
+        Raises:
+            InputError: If a port cannot be opened, or has the wrong board.
+            RunError: If a board does not answer, or has a fault that cannot be cleared.
+        """
         for path in ports:
             self.links.append(BoardLink(path, self.clock))
         identities = handshake(self.links, self.clock)
-        found = {ports[link.path] or i.name: link for link, i in zip(self.links, identities)}  # noqa: B905
-        for plan in self.plans:
-            link = found.get(plan.name)
-            if link is None or link.identity is None:
-                names = ", ".join(f"'{name}'" if name else "one without a name" for name in found)
-                raise InputError(
-                    f"No port has the board '{plan.name}'; they have {names}. Name it with "
-                    f"`tendonctl flash ROBOT --board {plan.name} --port PORT`."
-                )
-            kind, name = link.identity.kind, link.identity.name
-            if kind != plan.settings.kind or name not in ("", plan.name):
-                raise InputError(
-                    f"{link.path} has the {kind} '{name}', not the {plan.settings.kind} "
-                    f"'{plan.name}'. Choose another port, or run `tendonctl flash` for this robot."
-                )
-        self.links = [found[plan.name] for plan in self.plans]
+        links_by_name = {
+            ports[link.path] or identity.name: link
+            for link, identity in zip(self.links, identities, strict=True)
+        }
+        self.links = [_link_for(plan, links_by_name) for plan in self.plans]
         self.configure()
 
     def configure(self) -> None:
         """Tell each board its wiring and clear its fault. That leaves every axis unhomed."""
         self.rest()
-        if lost := [link for link in self.links if link.restarted or self._silent(link)]:
+        if lost := [link for link in self.links if self._is_lost(link)]:
             handshake(lost, self.clock)
         for plan, link in self._pairs():
             self.command(link, Message.CONFIGURE, plan.config.pack())
             link.expect(plan.config)
             for axis in plan.axis_configs:
                 self.command(link, Message.CONFIGURE_AXIS, axis.pack())
-            trips = sorted(self.command(link, Message.KEEPALIVE) for _ in range(_PINGS))
-            link.board_clock.transit = one_way = max(trips[0] - _PING_TIME, 0.0) / 2
-            link.downlink = (
-                one_way + trips[-2] - trips[0] + _BASE_TIME + _AXIS_TIME * plan.config.axes
-            )
-        self.idle(0.03)  # for the switches and the analog inputs to settle
+            self._measure_latency(plan, link)
+        self.idle(_INPUT_SETTLING)
         self.clear()
 
     def close(self) -> None:
@@ -112,7 +135,8 @@ class Boards:
     @property
     def delay(self) -> float:
         """By how long [s] the motors trail `stream`, beyond one period."""
-        return max((link.downlink for link in self.links), default=0) + _LOOK_AHEAD + self._buffer
+        slowest_downlink = max((link.downlink for link in self.links), default=0)
+        return slowest_downlink + _LOOK_AHEAD + self._buffer
 
     @property
     def age(self) -> float:
@@ -121,131 +145,214 @@ class Boards:
 
     @property
     def values(self) -> Floats:
-        """What the sensors measure [rad, m or N], by `sensor_channels`."""
+        """What the sensors measure [rad, m or N] (C,), as a new array."""
         return self.scales * (self.raw - self.zeros)
 
-    def cell_lag(self, part: str) -> float:
-        """Return the mean delay [s] of the slowest HX711 whose channel's name has `part` in it."""
-        boards = [plan.settings for plan in self.plans]
-        rates = [b.hx711_rate for b in boards if any(part in name for name in b.inputs("hx711"))]
+    def cell_lag(self, part: str = "") -> float:
+        """Return the mean delay [s] of the slowest HX711, or 0 if there is none.
+
+        Args:
+            part: Only channels with this in their name count, such as `tension` or `/f`.
+        """
+        rates = [
+            plan.settings.hx711_rate
+            for plan in self.plans
+            if any(part in channel for channel in plan.settings.inputs("hx711"))
+        ]
         return CELL_SETTLING / 2 / min(rates, default=np.inf)
 
-    def bits(self, field: str) -> np.ndarray:
-        """Return (A,) booleans from the states' `pressed`, `homed` or `homing`."""
+    def bits(self, field: Literal["pressed", "homed", "homing"]) -> Bools:
+        """Return for each motor (A,) whether its switch is pressed, it is homed, or it is homing.
+
+        It is False for the motors of a board that has restarted, or has sent no state.
+        """
         bits = np.zeros(len(self.motors), dtype=bool)
         for plan, link in self._pairs():
             if link.state and not link.restarted:
-                bits[plan.actuators] = getattr(link.state, field) >> plan.axes & 1
+                bits[plan.actuators] = (getattr(link.state, field) >> plan.axes) & 1
         return bits
 
     def poll(self) -> None:
-        """Take in what has arrived. The first fault is latched, and stops every board."""
-        following, now = True, self.clock.now()
+        """Update `motors` and `raw` from what has arrived. The first fault stops every board."""
+        now = self.clock.now()
+        all_follow = True
         for plan, link in self._pairs():
             link.poll()
-            if fault := board_fault(plan, link, self._silent(link)):
+            if fault := board_fault(plan, link, self._is_silent(link)):
                 self.fail(*fault)
             if state := link.state:
-                following &= bool(state.flags & Flag.FOLLOWING)
-                positions = np.array(state.positions, dtype=float)[plan.axes]
-                self.motors[plan.actuators] = (positions - STEP / 2) * plan.units
-                self.raw[plan.channels] = state.readings * plan.per_count
-                for cell, channel in enumerate(plan.channels[len(plan.config.analog_channels) :]):
-                    if not state.live_cells >> cell & 1:
-                        self.raw[channel] = np.nan
-        if self._followed_at is not None and following:
-            self._followed_at = now
-        elif self._followed_at is not None and now - self._followed_at > _IGNORED:
+                all_follow &= bool(state.flags & StateFlag.FOLLOWING)
+                self._take_state(plan, state)
+        if self._followed_host_time is None:
+            return
+        if all_follow:
+            self._followed_host_time = now
+        elif now - self._followed_host_time > _NOT_FOLLOWING_AFTER:
             self.fail(Fault.HARDWARE, "Targets reach a board too late. Raise `stepper.buffer`.")
 
     def fail(self, fault: Fault, cause: str) -> None:
-        """Latch a fault, unless there is one already, and stop every board."""
+        """Latch a fault and stop every board, unless a fault is latched already."""
         if self.fault is None:
             self.fault = fault, cause
             self.hold()
 
     def stream(self, targets: Floats, host_time: float) -> None:
-        """Have the motors at `targets` (A,) one period and `delay` after `host_time` [s]."""
+        """Send the motors their next target. After a fault, tell them to hold instead.
+
+        Args:
+            targets: [m or rad] (A,) where they are to be, `period + delay` after `host_time`.
+            host_time: [s] when the state was read that these targets answer.
+        """
         if self.fault:
             self.hold()  # again, in case the first was lost
             return
-        if self._followed_at is None:
+        if self._followed_host_time is None:
             if self.clock.now() - host_time > HOST_TIMEOUT:
                 return  # the first tick loads the kernels, and its answer is too old to start with
-            self._followed_at = self.clock.now()
+            self._followed_host_time = self.clock.now()
         due_host_time = host_time + self.period + self.delay
         for plan, link in self._pairs():
             positions = np.zeros(plan.config.axes, dtype=np.int64)
-            wanted = np.rint(targets[plan.actuators] / plan.units + STEP / 2)
+            wanted = np.rint(targets[plan.actuators] / plan.units + MID_STEP)
             positions[plan.axes] = wanted.clip(-MAX_POSITION, MAX_POSITION)
-            stamp = link.board_clock.ticks_at(due_host_time)
-            link.send(Message.TARGET, pack_target(stamp, positions.tolist()))
+            due_ticks = link.board_clock.ticks_at(due_host_time)
+            link.send(Message.TARGET, pack_target(due_ticks, positions.tolist()))
 
     def hold(self) -> None:
         """Have every motor brake, and stay powered."""
-        self._followed_at = None
+        self._followed_host_time = None
         for link in self.links:
-            if link.state and not self._silent(link):  # bytes could keep a bootloader waiting
+            if self._is_reporting(link):  # bytes to any other could keep its bootloader waiting
                 link.send(Message.HOLD)
 
     def rest(self) -> None:
         """Hold, and wait until each board that still answers has stopped."""
         self.poll()
         self.hold()
-        braking = max(actuator.speed / actuator.acceleration for actuator in self.robot.actuators)
-        deadline = self.clock.now() + braking + _GIVE_UP
-        while self.clock.now() < deadline and any(
-            link.state and link.state.flags & (Flag.MOVING | Flag.FOLLOWING)
-            for link in self.links
-            if not self._silent(link)
-        ):
-            self.idle(10 * _POLL)
+        braking_time = max(motor.speed / motor.acceleration for motor in self.robot.actuators)
+        deadline = self.clock.now() + braking_time + _BRAKING_MARGIN
+        while self.clock.now() < deadline and any(map(self._is_under_way, self.links)):
+            self.idle(_HOLD_PERIOD)
             self.hold()
 
     def clear(self) -> None:
-        """Clear every fault. Raises RunError if its cause remains."""
+        """Bring the motors to rest, and clear every fault.
+
+        Raises:
+            RunError: If a fault's cause remains.
+        """
         self.rest()
         for link in self.links:
-            if not (link.restarted or self._silent(link)):
-                with contextlib.suppress(RunError):  # the next state says why not
+            if not self._is_lost(link):
+                with contextlib.suppress(RunError):  # the next state says why it refused
                     self.command(link, Message.CLEAR)
-        self.idle(2 * self.period + _POLL)
+        self.idle(2 * self.period + _POLL_PERIOD)  # for a state from after the command
         self.fault = None
         self.poll()
         self.check()
 
     def check(self) -> None:
-        """Raise RunError if a fault is latched."""
+        """Raise RunError with its cause, if a fault is latched."""
         if self.fault:
-            raise RunError(self.fault[1])
+            _, cause = self.fault
+            raise RunError(cause)
 
     def idle(self, duration: float, until: Callable[[], bool] = lambda: False) -> None:
-        """Let up to `duration` [s] pass, keeping the boards from timing out."""
+        """Let time pass, while polling and keeping the boards from timing out.
+
+        Args:
+            duration: [s] the longest to wait.
+            until: The wait ends early once this returns True.
+        """
         end = self.clock.now() + duration
-        while not until() and self.clock.now() < end - 1e-9:
-            self.clock.sleep(_POLL)
+        while not until() and self.clock.now() < end - _ROUNDING:
+            self.clock.sleep(_POLL_PERIOD)
             self.poll()
             for link in self.links:
-                quiet = self.clock.now() - link.sent_at > HOST_TIMEOUT / 4
-                if quiet and link.state and not self._silent(link):
+                is_due = self.clock.now() - link.sent_at > _KEEPALIVE_PERIOD
+                if is_due and self._is_reporting(link):
                     link.send(Message.KEEPALIVE)
 
     def command(self, link: BoardLink, message: Message, payload: bytes = b"") -> float:
-        """Send a command until the board accepts it, and return the last round trip [s]."""
-        for _ in range(round(_GIVE_UP / _RESEND)):
-            sequence, sent_host_time = link.send(message, payload), self.clock.now()
-            self.idle(_RESEND, lambda: link.reply(message, sequence) is not None)  # noqa: B023
-            if (result := link.reply(message, sequence)) == ReplyCode.ACCEPTED:
+        """Send a command until the board accepts it, and return the last round trip [s].
+
+        Raises:
+            RunError: If the board refuses it, or does not answer.
+        """
+        for _ in range(_COMMAND_TRIES):
+            sequence = link.send(message, payload)
+            sent_host_time = self.clock.now()
+            result = self._wait_for_reply(link, message, sequence)
+            if result == ReplyCode.ACCEPTED:
                 return self.clock.now() - sent_host_time
             if result is not None:
                 self.idle(2 * self.period)
-                self.check()
-                refusal = {r.value: r.name for r in ReplyCode}.get(result, result)
+                self.check()  # a fault in the next state tells the user more than the refusal
+                refusal = {code.value: code.name for code in ReplyCode}.get(result, result)
                 raise RunError(f"{link.path} refused {message.name}: {refusal}. Start again.")
         raise RunError(f"{link.path} does not answer. Check its cable, and start again.")
 
+    def _wait_for_reply(self, link: BoardLink, message: Message, sequence: int) -> int | None:
+        """Return a command's ReplyCode, or None when it is time to send the command again."""
+        self.idle(_RESEND_AFTER, until=lambda: link.reply(message, sequence) is not None)
+        return link.reply(message, sequence)
+
+    def _measure_latency(self, plan: BoardPlan, link: BoardLink) -> None:
+        """Set a link's `downlink` and its clock's `transit`, from a few round trips."""
+        trips = sorted(self.command(link, Message.KEEPALIVE) for _ in range(_PINGS))
+        fastest = trips[0]
+        slow = trips[-2]  # the slowest of all may be a hiccup of this computer
+        one_way = max(fastest - _PING_BOARD_TIME, 0.0) / 2
+        with_jitter = one_way + slow - fastest
+        link.board_clock.transit = one_way
+        link.downlink = with_jitter + _RECEIVE_TIME + _AXIS_TIME * plan.config.axes
+
+    def _take_state(self, plan: BoardPlan, state: BoardState) -> None:
+        """Copy one board's positions and readings into `motors` and `raw`."""
+        positions = np.array(state.positions, dtype=float)[plan.axes]
+        self.motors[plan.actuators] = (positions - MID_STEP) * plan.units
+        self.raw[plan.channels] = state.readings * plan.per_count
+        for cell, channel in enumerate(plan.cell_channels):
+            is_live = (state.live_cells >> cell) & 1
+            if not is_live:
+                self.raw[channel] = np.nan
+
     def _pairs(self) -> list[tuple[BoardPlan, BoardLink]]:
+        """Return each board's plan with its link. There are none unless connected."""
         return list(zip(self.plans, self.links, strict=False))
 
-    def _silent(self, link: BoardLink) -> bool:
-        return link.state is not None and self.clock.now() - link.heard_at > _SILENCE
+    def _is_silent(self, link: BoardLink) -> bool:
+        """Return whether a board sent states, and has stopped."""
+        return link.state is not None and self.clock.now() - link.heard_at > _SILENT_AFTER
+
+    def _is_reporting(self, link: BoardLink) -> bool:
+        """Return whether a board sent states, and still does."""
+        return link.state is not None and not self._is_silent(link)
+
+    def _is_lost(self, link: BoardLink) -> bool:
+        """Return whether a board needs a new handshake."""
+        return link.restarted or self._is_silent(link)
+
+    def _is_under_way(self, link: BoardLink) -> bool:
+        """Return whether a board that still reports is moving, or has targets left."""
+        if link.state is None or self._is_silent(link):
+            return False
+        return bool(link.state.flags & (StateFlag.MOVING | StateFlag.FOLLOWING))
+
+
+def _link_for(plan: BoardPlan, links_by_name: Mapping[str, BoardLink]) -> BoardLink:
+    """Return the link to a plan's board. Raises InputError if it is missing, or another board."""
+    link = links_by_name.get(plan.name)
+    if link is None or link.identity is None:
+        names = ", ".join(f"'{name}'" if name else "one without a name" for name in links_by_name)
+        raise InputError(
+            f"No port has the board '{plan.name}'; they have {names}. Name it with "
+            f"`tendonctl flash ROBOT --board {plan.name} --port PORT`."
+        )
+    found = link.identity
+    if found.kind != plan.settings.kind or found.name not in ("", plan.name):
+        raise InputError(
+            f"{link.path} has the {found.kind} '{found.name}', not the {plan.settings.kind} "
+            f"'{plan.name}'. Choose another port, or run `tendonctl flash` for this robot."
+        )
+    return link

@@ -2,10 +2,10 @@
 
 from tendon_control.backends.stepper.link import BoardLink
 from tendon_control.backends.stepper.plan import HOST_TIMEOUT, BoardPlan
-from tendon_control.backends.stepper.protocol import NO_AXIS, BoardFault
+from tendon_control.backends.stepper.protocol import NO_AXIS, BoardFault, BoardState
 from tendon_control.core.faults import Fault
 
-_CAUSES = {
+_CAUSES: dict[int, str] = {
     BoardFault.EMERGENCY_STOP: "its emergency stop is open. Release it, or mend its wire.",
     BoardFault.HOST_SILENT: (
         f"it heard nothing for {1000 * HOST_TIMEOUT:.0f} ms, and braked. Check the cable, and "
@@ -34,24 +34,38 @@ _OVERTRAVEL = "a limit switch is open. With the power off, move the robot clear 
 
 
 def board_fault(plan: BoardPlan, link: BoardLink, silent: bool) -> tuple[Fault, str] | None:
-    """Return what is wrong with a board or its link, if anything is."""
-    fault, state = Fault.HARDWARE, link.state
-    if link.broken:
-        cause = f"{link.path} is gone. Plug the cable in, and start again."
-    elif link.restarted and link.identity and link.identity.fault == BoardFault.WATCHDOG:
-        cause = _CAUSES[BoardFault.WATCHDOG]
-    elif link.restarted:
-        cause = "it was reset, and has lost its position. Check its supply, and home again."
-    elif silent:
-        cause = "it fell silent, or was reset. Check its cable and supply, and home again."
-    elif state is None or not state.fault:
+    """Return what is wrong with a board or its link, with the cause and the cure, or None.
+
+    Args:
+        plan: Names the board and its motors.
+        link: Has the newest of what the board said.
+        silent: Whether its states have stopped coming.
+    """
+    if cause := _link_problem(link, silent):
+        return Fault.HARDWARE, f"Board '{plan.name}': {cause}"
+    state = link.state
+    if state is None or not state.fault:
         return None
-    elif state.fault == BoardFault.LIMIT_SWITCH and state.fault_axis == NO_AXIS:
-        cause = _OVERTRAVEL
-    else:
-        unknown = f"it reports fault {state.fault}. Run `tendonctl flash`."
-        cause = _CAUSES.get(state.fault, unknown)  # type: ignore[call-overload]
-        cause = cause.format(motor=plan.motor_on(state.fault_axis))
-        if state.fault == BoardFault.EMERGENCY_STOP:
-            fault = Fault.EMERGENCY_STOP
-    return fault, f"Board '{plan.name}': {cause}"
+    fault = Fault.EMERGENCY_STOP if state.fault == BoardFault.EMERGENCY_STOP else Fault.HARDWARE
+    return fault, f"Board '{plan.name}': {_latched_cause(plan, state)}"
+
+
+def _link_problem(link: BoardLink, silent: bool) -> str | None:
+    """Return why a board's newest state cannot be believed, or None if it can."""
+    if link.broken:
+        return f"{link.path} is gone. Plug the cable in, and start again."
+    if link.restarted and link.identity and link.identity.fault == BoardFault.WATCHDOG:
+        return _CAUSES[BoardFault.WATCHDOG]
+    if link.restarted:
+        return "it was reset, and has lost its position. Check its supply, and home again."
+    if silent:
+        return "it fell silent, or was reset. Check its cable and supply, and home again."
+    return None
+
+
+def _latched_cause(plan: BoardPlan, state: BoardState) -> str:
+    if state.fault == BoardFault.LIMIT_SWITCH and state.fault_axis == NO_AXIS:
+        return _OVERTRAVEL
+    if state.fault not in _CAUSES:
+        return f"it reports fault {state.fault}. Run `tendonctl flash`."
+    return _CAUSES[state.fault].format(motor=plan.motor_on(state.fault_axis))

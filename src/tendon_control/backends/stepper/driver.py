@@ -11,6 +11,7 @@ from tendon_control.backends.stepper.boards import Boards
 from tendon_control.backends.stepper.clock import Clock
 from tendon_control.backends.stepper.settings import StepperSettings
 from tendon_control.backends.stepper.slip import SlipDetector
+from tendon_control.backends.stepper.wiring import split_values
 from tendon_control.core.compiled import Floats
 from tendon_control.core.errors import RunError
 from tendon_control.core.faults import Fault
@@ -20,19 +21,23 @@ from tendon_control.safety.responses import RESPONSES
 
 logger = logging.getLogger(__name__)
 
-REAL_BUFFER = 0.004  # [s] by default, for the pipeline's own time and the computer's jitter
+REAL_BUFFER = 0.004  # [s] the default `buffer`: the pipeline's own time, and the computer's jitter
 _SLIP_PERIOD = 0.01  # [s] between checks for lost steps
+_SETTLING_TIME = 0.1  # [s] at the start pose, on top of what the load cells need
 
 
 class StepperDriver(Hardware):
-    """Drives a robot from `as_wired`. Tick it at `link_rate(robot)`.
+    """Drives a robot's stepper boards. Tick it at `link_rate(robot)`.
 
     Args:
-        robot: With its calibration applied.
+        robot: From `as_wired`, with its calibration applied.
         settings: The scenario's `stepper` section.
         start: [rad or m] (d,) the pose in which `open` leaves the robot.
         ports: From `choose_ports`.
         clock: The wall clock, or that of emulated boards.
+
+    Attributes:
+        boards: The links to all of the robot's boards.
     """
 
     coarse = True
@@ -45,17 +50,18 @@ class StepperDriver(Hardware):
         ports: Mapping[str, str | None],
         clock: Clock,
     ) -> None:
-        self.boards = Boards(
-            robot, clock, REAL_BUFFER if settings.buffer is None else settings.buffer
-        )
+        buffer = REAL_BUFFER if settings.buffer is None else settings.buffer
+        self.boards = Boards(robot, clock, buffer)
         self.link_delay = self.boards.delay
-        self._robot, self._ports = robot, ports
-        self._start = moves.resting_motors(robot, start)
+        self._robot = robot
+        self._ports = ports
+        self._start_motors = moves.resting_motors(robot, start)
         self._reading = Reading(robot)
-        self._has_joint_sensors = np.isfinite(self.boards.scales[: len(robot.dofs)]).any()
-        self._force_lag = self.boards.cell_lag("/f")
+        self._has_joint_sensors = np.isfinite(split_values(robot, self.boards.scales).joints).any()
+        self._force_lag = self.boards.cell_lag("/f")  # [s]
         self._slip = SlipDetector(robot, settings.following_error)
-        self._read_host_time = self._slip_host_time = clock.now()
+        self._read_host_time = clock.now()  # [s] of the last `read`
+        self._slip_host_time = self._read_host_time  # [s] of the last check for lost steps
         self._needs_homing = True
 
     def open(self) -> None:
@@ -69,23 +75,30 @@ class StepperDriver(Hardware):
 
     def read(self) -> Reading:
         """Return the newest state of all boards."""
-        boards, reading = self.boards, self._reading
+        boards = self.boards
+        reading = self._reading
         boards.poll()
         self._read_host_time = boards.clock.now()
+        measured = split_values(self._robot, boards.values)
         reading.motors[:] = boards.motors
-        joints, tensions, forces = moves.split_values(self._robot, boards.values)
-        reading.joints[:], reading.tensions[:], reading.forces[:] = joints, tensions, forces
+        reading.joints[:] = measured.joints
+        reading.tensions[:] = measured.tensions
+        reading.forces[:] = measured.forces
         if self._has_joint_sensors and self._read_host_time - self._slip_host_time >= _SLIP_PERIOD:
             self._find_lost_steps()
-        reading.age, reading.fault = boards.age + self._force_lag, boards.fault
+        reading.age = boards.age + self._force_lag
+        reading.fault = boards.fault
         return reading
 
     def write(self, commands: Floats) -> None:
-        """Stream the commands, stamped from the last `read`. After a fault the boards hold."""
+        """Stream the motors' positions [m or rad] (A,), timed from the last `read`.
+
+        After a fault the commands are ignored, and the boards hold.
+        """
         self.boards.stream(commands, self._read_host_time)
 
     def idle(self, commands: Floats, period: float) -> None:
-        """Wait without streaming, so that the pause before the first tick is no fault."""
+        """Wait `period` [s] without streaming, so that a pause before the first tick is safe."""
         self.boards.idle(period)
 
     def home(self) -> None:
@@ -95,7 +108,11 @@ class StepperDriver(Hardware):
         self._home()
 
     def reset(self) -> None:
-        """Clear the boards' faults, unless a motor's position is in doubt."""
+        """Clear the boards' faults.
+
+        Raises:
+            RunError: If a motor's position is in doubt, or a fault's cause remains.
+        """
         self.boards.poll()
         homed = self.boards.bits("homed")
         if self._needs_homing or not homed.all():
@@ -107,6 +124,7 @@ class StepperDriver(Hardware):
         self.boards.close()
 
     def _home(self) -> None:
+        """Check the sensors, home the configured boards, and move to the start pose."""
         boards = self.boards
         self.link_delay = boards.delay
         moves.wait_for_sensors(boards)
@@ -116,17 +134,18 @@ class StepperDriver(Hardware):
         moves.home(boards)
         logger.info("Moving to the start pose.")
         try:
-            moves.move(boards, self._start)
+            moves.move(boards, self._start_motors)
         except RunError as error:
             boards.fail(Fault.HARDWARE, str(error))
             raise
         self._needs_homing = False
-        boards.idle(
-            0.1 + 2 * boards.cell_lag("")
-        )  # slow sensors must show the robot at rest before they are zeroed
+        # Slow sensors must show the robot at rest before they are zeroed.
+        boards.idle(_SETTLING_TIME + 2 * boards.cell_lag())
 
     def _find_lost_steps(self) -> None:
-        reading, self._slip_host_time = self._reading, self._read_host_time
+        """Check the newest reading, and latch a fault if a motor has lost steps."""
+        reading = self._reading
+        self._slip_host_time = self._read_host_time
         if motor := self._slip.slipped(reading.motors, reading.joints, reading.tensions):
             self._needs_homing = True
             self.boards.fail(Fault.LOST_STEPS, RESPONSES[Fault.LOST_STEPS].message.format(motor))

@@ -1,4 +1,7 @@
-"""The motions before a run: homing, and slow moves with an eye on the sensors. They block."""
+"""The motions before a run: homing, and slow moves with an eye on the sensors. They all block.
+
+A is the number of actuators, and d that of the degrees of freedom.
+"""
 
 import math
 from collections.abc import Callable
@@ -6,22 +9,34 @@ from collections.abc import Callable
 import numpy as np
 
 from tendon_control.backends.stepper.boards import Boards
-from tendon_control.backends.stepper.protocol import Message
-from tendon_control.backends.stepper.wiring import sensor_channels, wired_motors
-from tendon_control.core.compiled import Floats
+from tendon_control.backends.stepper.protocol import POWER_ON, Message
+from tendon_control.backends.stepper.wiring import sensor_channels, split_values, wired_motors
+from tendon_control.core.compiled import Bools, Floats
 from tendon_control.core.errors import RunError
 from tendon_control.dynamics.tensions import TensionSolver
 from tendon_control.kinematics.forward import Kinematics
 from tendon_control.model.robot import Robot
 
-_PACE = 0.4  # share of a motor's speed and acceleration
-_ARRIVAL = 0.5  # [s] for which motors may trail the end of a move
+_USUAL_PACE = 0.4  # share of a motor's speed and acceleration that a move uses
+_SHORTEST_MOVE = 0.05  # [s]
+_ARRIVAL_TIME = 0.5  # [s] for which motors may trail the end of a move
+_ARRIVAL_STEPS = 0.1  # a motor that is within this many steps of its goal has arrived
 _SENSOR_WAIT = 1.0  # [s] an HX711 needs 0.4 s after power-up
+
+# The peaks of ds/du and d²s/du², for `_minimum_jerk`.
+_PEAK_SPEED = 1.875
+_PEAK_ACCELERATION = 5.77
 
 
 def resting_motors(robot: Robot, positions: Floats) -> Floats:
-    """Return where the motors (A,) hold the pose `positions` (d,), with every tendon taut."""
-    pose, motors = Kinematics(robot).move_to(positions), np.zeros(len(robot.actuators))
+    """Return where the motors [m or rad] (A,) hold a pose, with every tendon taut.
+
+    Args:
+        robot: Its tendons bear its own weight and springs, and nothing else.
+        positions: [rad or m] (d,) the pose.
+    """
+    pose = Kinematics(robot).move_to(positions)
+    motors = np.zeros(len(robot.actuators))
     if robot.tendons.winding.any():
         solver = TensionSolver(robot)
         solver.solve(pose, pose.holding_torque())
@@ -33,65 +48,88 @@ def resting_motors(robot: Robot, positions: Floats) -> Floats:
 
 
 def wait_for_sensors(boards: Boards) -> None:
-    """Wait until every wired sensor has a reading. Raises RunError if a load cell gives none."""
+    """Wait until every wired sensor has a reading.
+
+    Raises:
+        RunError: If a load cell gives none, or a board has a fault.
+    """
     wired = np.isfinite(boards.scales)
-    boards.idle(_SENSOR_WAIT, lambda: bool(np.isfinite(boards.raw[wired]).all()))
+    boards.idle(_SENSOR_WAIT, until=lambda: bool(np.isfinite(boards.raw[wired]).all()))
     boards.check()
-    if dead := [
-        sensor_channels(boards.robot)[i] for i in np.flatnonzero(wired & np.isnan(boards.raw))
-    ]:
+    dead = np.flatnonzero(wired & np.isnan(boards.raw))
+    if len(dead):
+        channels = sensor_channels(boards.robot)
+        names = ", ".join(channels[index] for index in dead)
         raise RunError(
-            f"No samples come for {', '.join(dead)}. Check each HX711's power, its DOUT and clock "
+            f"No samples come for {names}. Check each HX711's power, its DOUT and clock "
             "wires, and `hx711_rate`."
         )
 
 
 def home(boards: Boards) -> None:
-    """Power the motors and home them, group by group. Raises RunError with the axis that fails.
+    """Power the motors and home them, in groups by their `home.order`.
 
     A tendon's switch that is pressed from the start may be a broken wire, and leaving it reels the
-    tendon in. So those motors go last and one at a time, against tendons that are slack by then.
+    tendon in. So those motors go last in their group and one at a time, against tendons that are
+    slack by then.
+
+    Raises:
+        RunError: If homing fails. It names the motor.
     """
-    robot, wired = boards.robot, wired_motors(boards.robot)
+    robot = boards.robot
+    wired = wired_motors(robot)
     orders = np.array([wired[actuator.name].home.order for actuator in robot.actuators])
+    winds_tendon = robot.tendons.winding.any(axis=0)
     for link in boards.links:
-        boards.command(link, Message.ENABLE, b"\1")
+        boards.command(link, Message.ENABLE, POWER_ON)
     for order in np.unique(orders):
-        suspect = (orders == order) & boards.bits("pressed") & robot.tendons.winding.any(axis=0)
-        home_motors(boards, (orders == order) & ~suspect)
-        for alone in np.eye(len(orders), dtype=bool)[suspect]:
-            home_motors(boards, alone)
+        in_group = orders == order
+        suspect = in_group & boards.bits("pressed") & winds_tendon
+        home_motors(boards, in_group & ~suspect)
+        for motor in np.flatnonzero(suspect):
+            home_motors(boards, np.arange(len(orders)) == motor)
 
 
-def home_motors(boards: Boards, chosen: np.ndarray) -> None:
-    """Home the `chosen` (A,) motors together. The boards bound it in time and travel."""
+def home_motors(boards: Boards, chosen: Bools) -> None:
+    """Home the `chosen` (A,) motors together. The boards bound it in time and in travel.
+
+    Raises:
+        RunError: If homing fails.
+    """
     for plan, link in zip(boards.plans, boards.links, strict=True):
         if mask := plan.mask(chosen):
             boards.command(link, Message.HOME, bytes([mask]))
-    boards.idle(2 * boards.period)
-    boards.idle(math.inf, lambda: bool(boards.fault) or not boards.bits("homing").any())
+    boards.idle(2 * boards.period)  # for a state from after the command
+    boards.idle(math.inf, until=lambda: bool(boards.fault) or not boards.bits("homing").any())
     boards.check()
 
 
 def move(
-    boards: Boards, goal: Floats, stop: Callable[[], bool] | None = None, pace: float = _PACE
+    boards: Boards,
+    goal: Floats,
+    stop: Callable[[], bool] | None = None,
+    pace: float = _USUAL_PACE,
 ) -> None:
-    """Move all motors to `goal` (A,) along a straight line, or until `stop` returns True.
+    """Move all motors together along a straight line, from rest to rest.
 
-    By default it stops, and raises RunError, if a tension or a force passes its limit.
+    Args:
+        boards: With every motor homed.
+        goal: [m or rad] (A,) where the motors are to end.
+        stop: Is asked every period, and ends the move early with True. It takes the place of the
+            check that no tension or force is past its limit.
+        pace: The share of each motor's speed and acceleration that may be used.
+
+    Raises:
+        RunError: If a board has a fault or, without `stop`, a tension or force passes its limit.
     """
-    actuators, start = boards.robot.actuators, boards.motors.copy()
-    distance = np.abs(goal - start)
-    speeds = pace * np.array([actuator.speed for actuator in actuators])
-    accelerations = pace * np.array([actuator.acceleration for actuator in actuators])
-    # s = 10 u^3 - 15 u^4 + 6 u^5 peaks at 1.875 in speed and 5.77 in acceleration.
-    duration = max(*(1.875 * distance / speeds), *np.sqrt(5.77 * distance / accelerations), 0.05)
+    start = boards.motors.copy()
+    duration = _duration_of_move(boards.robot, np.abs(goal - start), pace)
+    tolerance = _ARRIVAL_STEPS * np.array([actuator.step for actuator in boards.robot.actuators])
     began_host_time = boards.clock.now()
-    grain = np.array([actuator.step for actuator in actuators]) / 10
-    while (elapsed := boards.clock.now() - began_host_time) < duration + _ARRIVAL:
-        u = min(elapsed / duration, 1.0)
-        step_to(boards, start + u**3 * (10 - 15 * u + 6 * u**2) * (goal - start))
-        arrived = u == 1 and (np.abs(boards.motors - goal) < grain).all()
+    while (elapsed := boards.clock.now() - began_host_time) < duration + _ARRIVAL_TIME:
+        phase = min(elapsed / duration, 1.0)
+        step_to(boards, start + _minimum_jerk(phase) * (goal - start))
+        arrived = phase == 1 and (np.abs(boards.motors - goal) < tolerance).all()
         if arrived or (stop() if stop else overload(boards)):
             break
     problem = None if stop else overload(boards)
@@ -101,8 +139,26 @@ def move(
         raise RunError(f"Stopped: {problem}. Clear the robot's path, or run `tendonctl calibrate`.")
 
 
+def _minimum_jerk(u: float) -> float:
+    """Return the share of the way, s = 10 u³ - 15 u⁴ + 6 u⁵, after the share `u` of the time."""
+    return u**3 * (10 - 15 * u + 6 * u**2)
+
+
+def _duration_of_move(robot: Robot, distances: Floats, pace: float) -> float:
+    """Return the least time [s] in which every motor can go its distance [m or rad] (A,)."""
+    speeds = pace * np.array([actuator.speed for actuator in robot.actuators])
+    accelerations = pace * np.array([actuator.acceleration for actuator in robot.actuators])
+    by_speed = _PEAK_SPEED * distances / speeds
+    by_acceleration = np.sqrt(_PEAK_ACCELERATION * distances / accelerations)
+    return max(*by_speed, *by_acceleration, _SHORTEST_MOVE)
+
+
 def step_to(boards: Boards, targets: Floats) -> None:
-    """Stream one target and wait a period. Raises RunError on a fault."""
+    """Stream one target [m or rad] (A,), and wait a period.
+
+    Raises:
+        RunError: If a board has a fault.
+    """
     boards.stream(targets, boards.clock.now())
     boards.clock.sleep(boards.period)
     boards.poll()
@@ -110,22 +166,15 @@ def step_to(boards: Boards, targets: Floats) -> None:
 
 
 def overload(boards: Boards) -> str | None:
-    """Return which tension or force is past its limit, if one is."""
+    """Return a phrase that names a tension or force that is past its limit, or None."""
     robot = boards.robot
-    _, tensions, forces = split_values(robot, boards.values)
-    for name, tension, highest in zip(
-        robot.tendons.names, tensions, robot.tendons.highest, strict=True
-    ):
-        if tension > highest:
-            return f"{name} reads {tension:.0f} N, over its {highest:g} N"
-    for tip, force in zip(robot.tips, np.linalg.norm(forces, axis=1), strict=True):
-        if tip in robot.sensors.force and force > (limit := robot.sensors.force[tip].limit):
-            return f"{tip} reads {force:.0f} N, over its {limit:.3g} N"
+    tendons = robot.tendons
+    measured = split_values(robot, boards.values)
+    for name, tension, limit in zip(tendons.names, measured.tensions, tendons.highest, strict=True):
+        if tension > limit:
+            return f"{name} reads {tension:.0f} N, over its {limit:g} N"
+    for tip, force in zip(robot.tips, np.linalg.norm(measured.forces, axis=1), strict=True):
+        sensor = robot.sensors.force.get(tip)
+        if sensor and force > sensor.limit:
+            return f"{tip} reads {force:.0f} N, over its {sensor.limit:.3g} N"
     return None
-
-
-def split_values(robot: Robot, values: Floats) -> tuple[Floats, Floats, Floats]:
-    """Return views of an array by `sensor_channels`: joints, tensions, and forces (tips, 3)."""
-    dofs = len(robot.dofs)
-    end = dofs + len(robot.tendons.names)
-    return values[:dofs], values[dofs:end], values[end:].reshape(-1, 3)

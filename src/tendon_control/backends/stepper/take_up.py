@@ -1,61 +1,94 @@
-"""Take up the tendons' slack, and so find how long they really are."""
+"""Take up the tendons' slack, and so find how long they really are.
+
+A is the number of actuators and T that of the tendons. W (T, A) is the winding: the length of each
+tendon that is reeled in, per length that each motor moves.
+"""
 
 import numpy as np
 
 from tendon_control.backends.stepper import moves
 from tendon_control.backends.stepper.boards import Boards
-from tendon_control.core.compiled import Floats
+from tendon_control.backends.stepper.wiring import split_values
+from tendon_control.core.compiled import Bools, Floats
 from tendon_control.core.errors import RunError
 from tendon_control.dynamics.tensions import TensionSolver
 from tendon_control.kinematics.forward import Kinematics
 from tendon_control.model.robot import Robot
 
-_OVERSHOOT = 0.15  # share of its highest tension that a tendon gains before its motor can stop
-_SLOW = 0.15  # speed of the second approach, as a share of the first
+_OVERSHOOT = 0.15  # share of its highest tension that a tendon may gain before its motor stops
+_TOP_SPEED_SHARE = 0.25  # of the slowest motor's speed, which the first approach stays under
+_LEAST_SPEED_SHARE = 0.2  # of the approach's speed, for a motor that seems to be nearly there
+_SECOND_SPEED_SHARE = 0.15  # of the first approach's speed, for the second
 _RUN_UP = 3.0  # the second approach starts from this many overshoots back
+_NO_DISTANCE = 1e-9  # [m] keeps the shares finite when every motor is where it is expected
 
 
 def reeling_directions(robot: Robot) -> Floats:
-    """Return (A,) the sign of the move that tightens a motor's tendons; 0 if no one move does."""
-    winding = robot.tendons.winding
-    return np.array(1.0 * (winding > 0).any(axis=0) - (winding < 0).any(axis=0))
+    """Return (A,) the sign of the move that tightens a motor's tendons.
 
-
-def take_up(boards: Boards, chosen: np.ndarray, expected: Floats) -> None:
-    """Reel in the `chosen` (A,) motors until their tension sensors feel a light, balanced pull.
-
-    They go fast, back, and slowly in again, at speeds that would bring them to `expected` (A,)
-    together. Each pauses while its tendon is taut, so that none can run away.
+    It is 0 for a motor that has no tendon, or that tightens one while it slackens another.
     """
-    robot, tendons = boards.robot, boards.robot.tendons
-    pose, solver = Kinematics(robot), TensionSolver(robot, co_contraction=0.0)
+    winding = robot.tendons.winding
+    reels_in_forward = np.asarray((winding > 0).any(axis=0), float)
+    reels_in_backward = np.asarray((winding < 0).any(axis=0), float)
+    return reels_in_forward - reels_in_backward
+
+
+def take_up(boards: Boards, chosen: Bools, expected: Floats) -> None:
+    """Reel in motors until their tension sensors feel a light pull that holds the home pose.
+
+    They go in fast, back a little, and slowly in again. Each pauses while its tendon is taut, so
+    that none can run away with the joints.
+
+    Args:
+        boards: Homed, with the tension sensors zeroed.
+        chosen: (A,) the motors to move. Each needs a tension sensor on one of its tendons.
+        expected: [m] (A,) where they should be taut. Their speeds would bring them there together.
+
+    Raises:
+        RunError: If a sensor passes its limit, or a motor reaches the end of its travel.
+    """
+    robot = boards.robot
+    pose = Kinematics(robot)
+    solver = TensionSolver(robot, co_contraction=0.0)
     solver.solve(pose, pose.holding_torque())
-    directions = reeling_directions(robot) * chosen
-    gains = np.abs(tendons.winding).T * tendons.stiffness / tendons.highest  # (A, T) [1/m]
-    overshoot = _OVERSHOOT / gains[chosen].max()  # [m]
-    reaction = boards.period + boards.delay + boards.age + 2 * boards.cell_lag("tension")  # [s]
-    top_speed = min(a.speed for a, on in zip(robot.actuators, chosen, strict=True) if on)
-    speed = min(overshoot / reaction, top_speed / 4)
-    shares = np.abs(expected - boards.motors) * chosen
-    shares = np.maximum(shares / max(shares.max(), 1e-9), 0.2)
-    _reel(boards, speed * shares * directions, solver.tensions)
+    directions = np.where(chosen, reeling_directions(robot), 0.0)
+
+    overshoot = _allowed_overshoot(robot, chosen)
+    reaction_time = boards.period + boards.delay + boards.age + 2 * boards.cell_lag("tension")
+    top_speed = min(robot.actuators[motor].speed for motor in np.flatnonzero(chosen))
+    speed = min(overshoot / reaction_time, _TOP_SPEED_SHARE * top_speed)
+    distances = np.where(chosen, np.abs(expected - boards.motors), 0.0)
+    shares = np.maximum(distances / max(distances.max(), _NO_DISTANCE), _LEAST_SPEED_SHARE)
+
+    _reel_until_taut(boards, speed * shares * directions, solver.tensions)
     moves.move(boards, boards.motors - _RUN_UP * overshoot * directions, stop=lambda: False)
-    boards.idle(2 * reaction)
-    _reel(boards, _SLOW * speed * directions, solver.tensions)
+    boards.idle(2 * reaction_time)
+    _reel_until_taut(boards, _SECOND_SPEED_SHARE * speed * directions, solver.tensions)
 
 
-def _reel(boards: Boards, velocities: Floats, levels: Floats) -> None:
-    robot, targets = boards.robot, boards.motors.copy()
-    wound, (lower, upper) = (
-        robot.tendons.winding != 0,
-        np.transpose([a.travel for a in robot.actuators]),
-    )
+def _allowed_overshoot(robot: Robot, chosen: Bools) -> float:
+    """Return how far [m] any of the `chosen` (A,) motors may go on after its tendon is taut."""
+    tendons = robot.tendons
+    # [1/m] (A, T) the share of its highest tension that a tendon gains, per length of a motor's
+    gains = np.abs(tendons.winding).T * tendons.stiffness / tendons.highest
+    return _OVERSHOOT / gains[chosen].max()
+
+
+def _reel_until_taut(boards: Boards, velocities: Floats, taut_at: Floats) -> None:
+    """Run each motor at its velocity [m/s] (A,) while its tendons are below `taut_at` [N] (T,)."""
+    robot = boards.robot
+    winds = robot.tendons.winding != 0
+    lower, upper = np.transpose([actuator.travel for actuator in robot.actuators])
+    targets = boards.motors.copy()
     while True:
-        taut = moves.split_values(robot, boards.values)[1] >= levels
-        moving = (velocities != 0) & ~(taut @ wound)
-        targets += moving * velocities * boards.period
+        taut = split_values(robot, boards.values).tensions >= taut_at
+        has_taut_tendon = taut @ winds
+        moving = (velocities != 0) & ~has_taut_tendon
+        targets[moving] += velocities[moving] * boards.period
         at_end = moving & np.where(velocities > 0, targets > upper, targets < lower)
-        if (problem := moves.overload(boards)) or at_end.any() or not moving.any():
+        problem = moves.overload(boards)
+        if problem or at_end.any() or not moving.any():
             break
         moves.step_to(boards, targets)
     boards.rest()
@@ -69,17 +102,31 @@ def _reel(boards: Boards, velocities: Floats, levels: Floats) -> None:
 
 
 def measured_offsets(robot: Robot, motors: Floats, tensions: Floats | float = 0.0) -> Floats:
-    """Return by how much [m] (A,) each motor is beyond where the home pose should have it.
+    """Return by how much [m] (A,) each motor is beyond where the robot file would have it.
 
-    offset = W^+ (W x - travel - f / k)
+    With W⁺ the pseudoinverse of the winding, and k the tendons' stiffness:
+
+        offset = W⁺ (W x - travel - f / k)
+
+    Args:
+        robot: It is taken to be in its home pose, which sets the tendons' travel.
+        motors: [m] (A,) x, where the motors are.
+        tensions: [N] (T,) f. NaN counts as 0.
     """
     tendons = robot.tendons
-    excess = tendons.winding @ motors - Kinematics(robot).tendon_map()[0]
-    excess -= np.nan_to_num(tensions) / tendons.stiffness
-    return np.linalg.pinv(tendons.winding) @ excess
+    travel, _ = Kinematics(robot).tendon_map()
+    stretch = np.nan_to_num(tensions) / tendons.stiffness
+    extra_length = tendons.winding @ motors - travel - stretch
+    return np.linalg.pinv(tendons.winding) @ extra_length
 
 
 def internal_part(robot: Robot, offsets: Floats) -> Floats:
-    """Return the part of `offsets` (A,) that no change of pose could explain."""
-    by_pose = np.linalg.pinv(robot.tendons.winding) @ Kinematics(robot).tendon_map()[1].T
-    return offsets - by_pose @ np.linalg.lstsq(by_pose, offsets, rcond=None)[0]
+    """Return the part of `offsets` [m] (A,) that no small change of the home pose could explain.
+
+    A change dq of the joints moves the motors by W⁺ Rᵀ dq, where R holds the moment arms. This is
+    the residual of the least-squares fit of dq to the offsets.
+    """
+    _, moment_arms = Kinematics(robot).tendon_map()
+    motors_per_joint = np.linalg.pinv(robot.tendons.winding) @ moment_arms.T
+    pose_change, *_ = np.linalg.lstsq(motors_per_joint, offsets, rcond=None)
+    return offsets - motors_per_joint @ pose_change

@@ -16,7 +16,19 @@ from tendon_control.model.robot import Robot, Sensors
 
 
 class PhysicalBench(Bench):
-    """A bench whose mechanism is the simulator, at first without the things that it can touch."""
+    """A bench whose mechanism is the simulator.
+
+    Args:
+        robot: From `as_wired`.
+        sim: The scenario's `sim` section.
+        start: [rad or m] (d,) the pose in which the robot rests before it is powered.
+        latency: [s] that USB adds to a round trip.
+        props: The surface and the object. They are left out of the world until the plant's
+            `add_props` is called, so that homing cannot run into them.
+
+    Attributes:
+        simulator: Has the plant that the motors move.
+    """
 
     def __init__(
         self,
@@ -26,35 +38,56 @@ class PhysicalBench(Bench):
         latency: float,
         props: Sequence[Prop] = (),
     ) -> None:
-        # The simulator gives every quantity at every slice. The boards sample what is wired.
-        force = {tip: s.model_copy(update={"rate": None}) for tip, s in robot.sensors.force.items()}
-        sensed = dataclasses.replace(robot, sensors=Sensors(True, True, force))
-        self.simulator = Simulator(sensed, sim, SLICE, start, props, ideal_motors=True)
+        self.simulator = Simulator(
+            _fully_sensed(robot), sim, SLICE, start, props, ideal_motors=True
+        )
         super().__init__(robot, self.simulator.plant.motors, latency)
-        self.mechanism = self._advance_plant
-        self._powered, self._outputs = False, self.motors.copy()
-        self._follow = np.array([SLICE / (SLICE + actuator.lag) for actuator in robot.actuators])
-        self._advance_plant(now=True)
+        self.mechanism = self._advance_once_powered
+        self._was_powered = False
+        # An actuator's output follows its motor's steps with a first-order lag.
+        self._outputs = self.motors.copy()  # [m or rad] (A,)
+        self._blend = np.array([SLICE / (SLICE + actuator.lag) for actuator in robot.actuators])
+        self._advance_plant()  # so that the sensors have values from the start
 
     def close(self) -> None:
         """End the emulators, and free the world."""
         super().close()
         self.simulator.close()
 
-    def _advance_plant(self, now: bool = False) -> None:
-        """Until a motor is first powered the robot stays at rest, which spares the physics."""
-        self._powered = self._powered or any(board.pins.enabled for board in self.boards.values())
-        if self._powered or now:
-            simulator = self.simulator
-            self._outputs += self._follow * (self.motors - self._outputs)
-            simulator.write(self._outputs)
-            simulator.advance()
-            reading, self.loads[:] = simulator.read(), simulator.plant.loads
-            self.values[:] = np.concatenate([reading.joints, reading.tensions, reading.forces.flat])
+    def _advance_once_powered(self) -> None:
+        """Skip the physics until a motor is first powered, as the robot rests until then."""
+        if self._was_powered or any(board.pins.enabled for board in self.boards.values()):
+            self._was_powered = True
+            self._advance_plant()
+
+    def _advance_plant(self) -> None:
+        """Move the plant through one slice, and update the bench's `loads` and `values`."""
+        simulator = self.simulator
+        self._outputs += self._blend * (self.motors - self._outputs)
+        simulator.write(self._outputs)
+        simulator.advance()
+        reading = simulator.read()
+        self.loads[:] = simulator.plant.loads
+        self.values[:] = np.concatenate([reading.joints, reading.tensions, reading.forces.flat])
+
+
+def _fully_sensed(robot: Robot) -> Robot:
+    """Return the robot with every quantity measured at every slice, for the boards to sample."""
+    force = {
+        tip: sensor.model_copy(update={"rate": None}) for tip, sensor in robot.sensors.force.items()
+    }
+    return dataclasses.replace(robot, sensors=Sensors(joints=True, tensions=True, force=force))
 
 
 class VirtualHardware(StepperDriver):
-    """`StepperDriver` on a PhysicalBench. The surface and the object appear after homing."""
+    """The real driver on emulated boards. The surface and the object appear after homing.
+
+    Args:
+        robot: From `as_wired`, with any calibration applied.
+        settings: The scenario's `stepper` section.
+        start: [rad or m] (d,) the pose in which `open` leaves the robot.
+        bench: The boards and the plant. It is closed with this.
+    """
 
     simulated = True
 
@@ -64,7 +97,8 @@ class VirtualHardware(StepperDriver):
         if settings.buffer is None:  # in simulated time no command is ever late
             settings = settings.model_copy(update={"buffer": 0.0})
         super().__init__(robot, settings, start, bench.ports, bench)
-        self.bench, self.extra_columns = bench, bench.simulator.extra_columns
+        self.bench = bench
+        self.extra_columns = bench.simulator.extra_columns
         self._begun = False
 
     def advance(self) -> None:
@@ -72,7 +106,7 @@ class VirtualHardware(StepperDriver):
         self.bench.sleep(self.boards.period)
 
     def truth(self) -> Floats:
-        """Return the plant's own values. The first call starts the scenario's clock."""
+        """Return the plant's own values. The first call adds the props and starts its clock."""
         if not self._begun:
             self._begun = True
             self.bench.simulator.plant.add_props()
