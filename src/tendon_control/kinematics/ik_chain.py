@@ -1,327 +1,199 @@
-"""Global inverse kinematics for one tip on a serial chain, the case that most calls are.
+"""A serial chain with one tip, in the form in which inverse kinematics is fastest.
 
-It is the search of `ik_search`, made faster: fixed links are folded away, every joint is
-turned to move about its own z axis, and all matrices have six rows, so that their loops unroll.
+Fixed links are folded away, every joint is turned so that it moves about its own z axis, and all
+matrices have six rows, so that their loops unroll. `ik_chain_step` iterates on this form, and
+`ik_chain_search` restarts that iteration.
 """
 
 import math
-from typing import Any
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from tendon_control.core.algebra import Triple, add3, clip, cross3, dot3, norm3, scale3
-from tendon_control.core.compiled import Floats, kernel, lean_kernel
-from tendon_control.kinematics.ik_step import turn_between
-from tendon_control.model.robot import FIXED, REVOLUTE, Records, Robot
-from tendon_control.model.rotations import store_quaternion, store_rotation
-
-SEGMENT = np.dtype(
-    [
-        ("kind", "i8"),  # of the joint at its far end; the last segment ends at the tip, FIXED
-        ("dof", "i8"),  # the joint's position is ratio x Q[dof] + offset
-        ("ratio", "f8"),
-        ("offset", "f8"),
-        ("position", "f8", (3,)),  # [m] of the far end, in the frame of the near one
-        ("rotation", "f8", (3, 3)),
-        ("origin", "f8", (3,)),  # [m] of the joint in the root frame, as last placed
-        ("axis", "f8", (3,)),
-    ],
-    align=True,
-)
-VARIABLE = np.dtype(
-    [
-        ("low", "f8"),
-        ("high", "f8"),
-        ("weight", "f8"),  # 1 if it turns, the chain's length squared if it slides; 0 if unused
-        ("periodic", "?"),  # whether a whole turn changes nothing
-        ("held", "?"),
-        ("position", "f8"),
-        ("best", "f8"),
-        ("column", "f8", (6,)),  # of the Jacobian
-    ],
-    align=True,
-)
-_STATE = np.dtype(
-    [
-        ("wanted_position", "f8", (3,)),
-        ("wanted_rotation", "f8", (3, 3)),
-        ("position", "f8", (3,)),
-        ("rotation", "f8", (3, 3)),
-        ("lever", "f8"),  # [m/rad] what an orientation error weighs; 0 for a position alone
-        ("least", "f8"),  # [m^2] the smallest squared error of this search
-        ("error", "f8", (6,)),
-        ("vector", "f8", (6,)),
-        ("normal", "f8", (6, 6)),
-    ],
-    align=True,
-)
-BLOCK = 128  # samples, of which a restart takes the one whose tip is nearest to the target
-_ITERATIONS = 50
-_STRIKES = 3  # iterations without headway, after which another start is the better bet
+from tendon_control.core.algebra import Triple, add3, cross3, scale3
+from tendon_control.core.compiled import Floats, lean_kernel
+from tendon_control.core.records import Matrix3, Record, RecordArray, Vector3
+from tendon_control.kinematics.ik_problem import IkProblem
+from tendon_control.model.robot import FIXED, REVOLUTE, Robot
 
 
-def fold_chain(robot: Robot, link: int) -> Records:
-    """Return the SEGMENTs from the root to `link`, for a robot without four-bars or loops."""
-    rules = {int(rule["follower"]): rule for rule in robot.tree.couplings}
-    rows, position, rotation = [], np.zeros(3), np.eye(3)
-    for record in robot.tree.links[robot.chain(link)]:
-        position, rotation = position + rotation @ record["position"], rotation @ record["rotation"]
-        joint, ratio, offset = int(record["joint"]), 1.0, 0.0
-        if joint < 0:
+class ChainSegment(Record):
+    """The rigid piece from one joint, or the root, to the next joint or the tip."""
+
+    kind: int  # of the joint at its far end: REVOLUTE or PRISMATIC, or FIXED for the tip
+    dof: int  # the degree of freedom that moves that joint, to ratio Q[dof] + offset
+    ratio: float  # 1 unless the joint follows another
+    offset: float  # [rad or m]
+    position: Vector3  # [m] of the far end, in the near end's frame
+    rotation: Matrix3  # the far end's axes in the near end's frame; z is the joint's axis
+    origin: Vector3  # [m] of the joint in the root link's frame, as last placed
+    axis: Vector3  # of the joint in the root link's frame, as last placed
+
+
+class ChainDof(Record):
+    """One degree of freedom of the robot. Positions are in rad, or in m if it slides."""
+
+    low: float  # its lower limit
+    high: float  # its upper limit
+    weight: float  # 1 if it turns, the chain's length squared if it slides; 0 if it is not to move
+    periodic: bool  # whether a whole turn changes nothing
+    held: bool  # whether it is left out of the step in hand
+    position: float  # where it is
+    best: float  # where it was when the tip came nearest to the target
+    column: Annotated[Floats, (6,)]  # of the Jacobian: linear rows, then angular times the lever
+
+
+class SerialChain(NamedTuple):
+    """The joints from the root to one tip. Kernels change both arrays in place."""
+
+    segments: RecordArray[ChainSegment]  # from the root outwards
+    dofs: RecordArray[ChainDof]  # (d,) all of the robot's, also those off the chain
+    length: float  # [m] from the first joint to the tip
+
+
+class ChainTask(Record):
+    """The tip's target, its present pose, and working space. All are in the root link's frame."""
+
+    wanted_position: Vector3  # [m]
+    wanted_rotation: Matrix3  # unused while the lever is 0
+    position: Vector3  # [m] of the tip, as last placed
+    rotation: Matrix3  # the tip's axes as columns, as last placed
+    lever: float  # [m/rad] turns an orientation error into a length; 0 for a position alone
+    least_cost: float  # [m^2] the smallest squared residual so far for this target
+    residual: Annotated[Floats, (6,)]  # [m] the position error, then the lever times the turn
+    multipliers: Annotated[Floats, (6,)]  # (J W J' + damping I)^-1 residual
+    normal: Annotated[Floats, (6, 6)]  # J W J' + damping I, eliminated in place
+
+
+def new_chain(robot: Robot, problem: IkProblem) -> SerialChain:
+    """Return the chain to the one tip of `problem`, for a robot without four-bars or loops."""
+    segments = _fold_links(robot, int(problem.tasks[0].link))
+    count = len(robot.dofs)
+    moves_tip = problem.dofs["group"] >= 0
+    is_free = moves_tip & (problem.dofs["low"] < problem.dofs["high"])
+    turns = np.isin(np.arange(count), segments["dof"][segments["kind"] == REVOLUTE])
+    leads = np.isin(np.arange(count), robot.tree.couplings["leader"])
+    dofs = ChainDof.array(
+        count,
+        low=robot.limits.lower[:count],
+        high=robot.limits.upper[:count],
+        weight=np.where(is_free, problem.dofs["scale"] ** 2, 0.0),
+        periodic=is_free & turns & ~leads,
+    )
+    return SerialChain(segments, dofs, float(problem.groups[0].length))
+
+
+def _fold_links(robot: Robot, tip: int) -> RecordArray[ChainSegment]:
+    """Return a segment for each moving joint between the root and a link, and one to that link."""
+    links = robot.tree.links[np.array(robot.chain(tip))]
+    segments = ChainSegment.array(int(np.count_nonzero(links["joint"] >= 0)) + 1)
+    unfilled = iter(segments)
+    position = np.zeros(3)  # the link's pose, in the frame of the joint before it
+    rotation = np.eye(3)
+    for link in links:
+        position = position + rotation @ link.position
+        rotation = rotation @ link.rotation
+        if link.joint < 0:
             continue
-        while joint in rules:
-            rule = rules[joint]
-            offset += ratio * rule["offset"]
-            joint, ratio = int(rule["leader"]), ratio * rule["ratio"]
-        z = record["axis"]
-        x = np.cross(np.eye(3)[np.abs(z).argmin()], z)
-        x /= np.linalg.norm(x)
-        about_z = np.column_stack([x, np.cross(z, x), z])
-        rows.append((record["kind"], joint, ratio, offset, position, rotation @ about_z, 0, 0))
-        position, rotation = np.zeros(3), about_z.T
-    return np.array([*rows, (FIXED, 0, 0, 0, position, rotation, 0, 0)], SEGMENT)
+        joint_axes = _axes_about(link.axis)
+        segment = next(unfilled)
+        segment.kind = link.kind
+        segment.dof, segment.ratio, segment.offset = _trace_to_dof(robot, int(link.joint))
+        segment.position = position
+        segment.rotation = rotation @ joint_axes
+        position = np.zeros(3)
+        rotation = joint_axes.T
+    last = next(unfilled)
+    last.kind = FIXED
+    last.position = position
+    last.rotation = rotation
+    return segments
 
 
-@kernel
-def sample_poses(chain: Records, variables: Records, samples: Floats) -> np.ndarray:
-    """Return the tip's position and quaternion at each sample, shape (blocks, 7, BLOCK)."""
-    poses = np.empty((len(samples) // BLOCK, 7, BLOCK), np.float32)
-    states, quaternion = np.empty(1, _STATE), np.empty(4)
-    state = states[0]
-    for n in range(len(samples)):
-        for i in range(len(variables)):
-            variables[i].position = samples[n, i]
-        _place(chain, variables, state)
-        store_quaternion(quaternion, state.rotation)
-        for part in range(7):
-            value = state.position[part] if part < 3 else quaternion[part - 3]
-            poses[n // BLOCK, part, n % BLOCK] = value
-    return poses
+def _trace_to_dof(robot: Robot, joint: int) -> tuple[int, float, float]:
+    """Return (dof, ratio, offset), such that a joint's position is ratio Q[dof] + offset."""
+    rules = {int(rule.follower): rule for rule in robot.tree.couplings}
+    ratio = 1.0
+    offset = 0.0
+    while joint in rules:
+        rule = rules[joint]
+        offset += ratio * rule.offset
+        ratio *= rule.ratio
+        joint = int(rule.leader)
+    return joint, ratio, offset
 
 
-@kernel
-def search_chain(
-    chain: Records,
-    variables: Records,
-    samples: Floats,
-    poses: np.ndarray,
-    length: float,
-    couplings: Records,
-    tolerance: float,
-    restarts: int,
-    targets: Floats,
-    results: Floats,
-) -> None:
-    """Solve each row of `targets`, (n, 3) or (n, 7), as `ik_search.search_tree` does."""
-    chain, variables, states = chain.copy(), variables.copy(), np.empty(1, _STATE)
-    state, scores = states[0], np.empty(BLOCK, np.float32)
-    for n in range(len(targets)):
-        target, result = targets[n], results[n]
-        turns = len(target) == 7 and not math.isnan(target[3])
-        state.lever, state.least = 0.25 * length if turns else 0.0, math.inf
-        for axis in range(3):
-            state.wanted_position[axis] = target[axis]
-        if turns:
-            store_rotation(state.wanted_rotation, target[3:])
-        for attempt in range(restarts + 1):
-            sample = attempt % len(samples)
-            if 0 < attempt <= len(poses):
-                sample = _nearest(poses, attempt - 1, target, state.lever, scores)
-            for i in range(len(variables)):
-                variable, start = variables[i], samples[sample, i] if attempt else result[i]
-                variable.position = variable.best if attempt and not variable.weight else start
-                if attempt == 0:
-                    variable.position = variable.best = clip(start, variable.low, variable.high)
-            distance, angle = _descend(chain, variables, state, length, tolerance, False)
-            if distance <= tolerance and angle <= tolerance:
-                break
-        else:
-            for variable in variables:
-                variable.position = variable.best
-            distance, angle = _descend(chain, variables, state, length, tolerance, True)
-        for i in range(len(variables)):
-            variable = variables[i]
-            near = variable.position
-            if variable.periodic:
-                near += math.tau * np.rint((result[i] - near) / math.tau)
-            result[i] = near if variable.low <= near <= variable.high else variable.position
-        for rule in couplings:
-            result[rule.follower] = rule.ratio * result[rule.leader] + rule.offset
-        result[-2], result[-1] = distance, angle
+def _axes_about(z: Floats) -> Floats:
+    """Return a rotation (3, 3) whose third column is the unit vector `z`."""
+    x = np.cross(np.eye(3)[np.abs(z).argmin()], z)
+    x /= np.linalg.norm(x)
+    return np.column_stack([x, np.cross(z, x), z])
 
 
 @lean_kernel
-def _nearest(poses: np.ndarray, block: int, target: Floats, lever: float, scores: Any) -> int:
-    """Return the block's best sample. With c = q . q', a small angle squared is 4 (1 - c^2)."""
-    single = np.float32
-    x, y, z = single(target[0]), single(target[1]), single(target[2])
-    for k in range(BLOCK):
-        dx, dy, dz = poses[block, 0, k] - x, poses[block, 1, k] - y, poses[block, 2, k] - z
-        scores[k] = dx * dx + dy * dy + dz * dz
-    if lever > 0.0:
-        scale = 2.0 * lever / math.sqrt(dot3(target[3:], target[3:]) + target[6] * target[6])
-        x, y, z = single(scale * target[3]), single(scale * target[4]), single(scale * target[5])
-        w = single(scale * target[6])
-        for k in range(BLOCK):
-            c = poses[block, 3, k] * x + poses[block, 4, k] * y
-            c += poses[block, 5, k] * z + poses[block, 6, k] * w
-            scores[k] -= c * c
-    best, least = 0, scores[0]
-    for k in range(BLOCK):
-        if scores[k] < least:
-            best, least = k, scores[k]
-    return block * BLOCK + best
+def place_chain(chain: SerialChain, task: ChainTask) -> None:
+    """Fill in each segment's `origin` and `axis`, and the tip's pose in `task`.
 
-
-@lean_kernel
-def _descend(
-    chain: Records, variables: Records, state: Any, length: float, tolerance: float, last: bool
-) -> tuple[float, float]:
-    """Iterate until the target is met or headway stops. Returns the errors [m], [rad].
-
-    The `last` descent is towards a target out of reach, and is damped so as to settle there.
+    The joints are at the `position` of each of `chain.dofs`.
     """
-    least, strikes, was_within = math.inf, 0, False
-    limit = 4 * _ITERATIONS if last else _ITERATIONS
-    for iteration in range(limit + 1):
-        _place(chain, variables, state)
-        gap, turn = add3(state.wanted_position, state.position, -1.0), (0.0, 0.0, 0.0)
-        if state.lever > 0.0:
-            turn = turn_between(state.wanted_rotation, state.rotation)
-        distance, angle = norm3(gap), norm3(turn)
-        square = distance * distance + (state.lever * angle) ** 2
-        if square < state.least:
-            state.least = square
-            for variable in variables:
-                variable.best = variable.position
-        worst = max(distance, angle)
-        if worst <= (tolerance if was_within else 0.5 * tolerance):
+    # The frame that is carried along the chain, as tuples, so that it stays in registers.
+    origin = (0.0, 0.0, 0.0)
+    x = (1.0, 0.0, 0.0)
+    y = (0.0, 1.0, 0.0)
+    z = (0.0, 0.0, 1.0)
+    for k in range(len(chain.segments)):
+        segment = chain.segments[k]
+        p = segment.position
+        r = segment.rotation
+        axes = (x, y, z)
+        origin = add3(origin, _in_root(axes, p[0], p[1], p[2]), 1.0)
+        x = _in_root(axes, r[0, 0], r[1, 0], r[2, 0])
+        y = _in_root(axes, r[0, 1], r[1, 1], r[2, 1])
+        z = _in_root(axes, r[0, 2], r[1, 2], r[2, 2])
+        if segment.kind == FIXED:
             break
-        was_within = worst <= tolerance
-        strikes += square > 0.8 * least
-        least = min(least, square)
-        if iteration == limit or (strikes == _STRIKES and not last):
-            break
-        for axis in range(3):
-            state.error[axis], state.error[3 + axis] = gap[axis], state.lever * turn[axis]
-        damping = length * math.sqrt(square) if last else 0.1 * square
-        _linearise(chain, variables, state)
-        _step(variables, state, damping + 1e-12 * length * length)
-    return distance, angle
+        q = segment.ratio * chain.dofs[segment.dof].position + segment.offset
+        if segment.kind == REVOLUTE:
+            sine = math.sin(q)
+            cosine = math.cos(q)
+            turned_x = add3(scale3(x, cosine), y, sine)
+            y = add3(scale3(y, cosine), x, -sine)
+            x = turned_x
+        else:
+            origin = add3(origin, z, q)
+        for i in range(3):
+            segment.origin[i] = origin[i]
+            segment.axis[i] = z[i]
+    for i in range(3):
+        task.position[i] = origin[i]
+        task.rotation[i, 0] = x[i]
+        task.rotation[i, 1] = y[i]
+        task.rotation[i, 2] = z[i]
 
 
 @lean_kernel
-def _combine(x: Triple, y: Triple, z: Triple, a: float, b: float, c: float) -> Triple:
+def _in_root(axes: tuple[Triple, Triple, Triple], a: float, b: float, c: float) -> Triple:
+    """Return the vector with the components a, b and c along a frame's three axes."""
+    x, y, z = axes
     return add3(add3(scale3(x, a), y, b), z, c)
 
 
 @lean_kernel
-def _place(chain: Records, variables: Records, state: Any) -> None:
-    """Fill in each joint's origin and axis, and the tip's pose. x, y and z are a frame's axes."""
-    x, y, z, origin = (1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0), (0.0, 0.0, 0.0)
-    for k in range(len(chain)):
-        segment = chain[k]
-        p, r = segment.position, segment.rotation
-        origin = add3(origin, _combine(x, y, z, p[0], p[1], p[2]), 1.0)
-        x, y, z = (
-            _combine(x, y, z, r[0, 0], r[1, 0], r[2, 0]),
-            _combine(x, y, z, r[0, 1], r[1, 1], r[2, 1]),
-            _combine(x, y, z, r[0, 2], r[1, 2], r[2, 2]),
-        )
-        if segment.kind == FIXED:
-            break
-        q = segment.ratio * variables[segment.dof].position + segment.offset
+def update_chain_jacobian(chain: SerialChain, task: ChainTask) -> None:
+    """Fill in the `column` of each of `chain.dofs`, in the pose that `place_chain` left."""
+    for dof in chain.dofs:
+        for row in range(6):
+            dof.column[row] = 0.0
+    for k in range(len(chain.segments) - 1):
+        segment = chain.segments[k]
+        axis = scale3(segment.axis, segment.ratio)
         if segment.kind == REVOLUTE:
-            sine, cosine = math.sin(q), math.cos(q)
-            x, y = add3(scale3(x, cosine), y, sine), add3(scale3(y, cosine), x, -sine)
+            linear = cross3(axis, add3(task.position, segment.origin, -1.0))
+            angular = scale3(axis, task.lever)
         else:
-            origin = add3(origin, z, q)
+            linear = axis
+            angular = (0.0, 0.0, 0.0)
+        dof = chain.dofs[segment.dof]
         for i in range(3):
-            segment.origin[i], segment.axis[i] = origin[i], z[i]
-    for i in range(3):
-        state.position[i] = origin[i]
-        state.rotation[i, 0], state.rotation[i, 1], state.rotation[i, 2] = x[i], y[i], z[i]
-
-
-@lean_kernel
-def _linearise(chain: Records, variables: Records, state: Any) -> None:
-    for variable in variables:
-        variable.held = variable.weight == 0.0
-        for row in range(6):
-            variable.column[row] = 0.0
-    for k in range(len(chain) - 1):
-        segment = chain[k]
-        linear, angular = scale3(segment.axis, segment.ratio), (0.0, 0.0, 0.0)
-        if segment.kind == REVOLUTE:
-            arm = add3(state.position, segment.origin, -1.0)
-            linear, angular = cross3(linear, arm), scale3(linear, state.lever)
-        for i in range(3):
-            variables[segment.dof].column[i] += linear[i]
-            variables[segment.dof].column[3 + i] += angular[i]
-
-
-@lean_kernel
-def _step(variables: Records, state: Any, damping: float) -> None:
-    """Move by W J' (J W J' + damping I)^-1 error. Joints that meet a stop stay on it."""
-    for _ in range(len(variables)):
-        _solve_normal(variables, state, damping)
-        worst, excess, stop = -1, 0.0, 0.0
-        for i in range(len(variables)):
-            variable = variables[i]
-            if not variable.held:
-                goal = _goal(variable, state)
-                allowed = clip(goal, variable.low, variable.high)
-                if abs(goal - allowed) > excess:
-                    worst, excess, stop = i, abs(goal - allowed), allowed
-        if worst < 0:
-            break
-        variable = variables[worst]
-        for row in range(6):
-            state.error[row] -= variable.column[row] * (stop - variable.position)
-        variable.position, variable.held = stop, True
-    for variable in variables:
-        if not variable.held:
-            variable.position = _goal(variable, state)
-
-
-@lean_kernel
-def _goal(variable: Any, state: Any) -> float:
-    """Return where the step takes a joint, a whole turn back if that brings it within limits."""
-    change = 0.0
-    for row in range(6):
-        change += variable.column[row] * state.vector[row]
-    goal = float(variable.position + variable.weight * change)
-    if variable.periodic:
-        if goal > variable.high and variable.low <= goal - math.tau <= variable.high:
-            return goal - math.tau
-        if goal < variable.low and variable.low <= goal + math.tau <= variable.high:
-            return goal + math.tau
-    return goal
-
-
-@lean_kernel
-def _solve_normal(variables: Records, state: Any, damping: float) -> None:
-    """Set `vector` to (J W J' + damping I)^-1 error, by elimination, without the held joints."""
-    normal, vector = state.normal, state.vector
-    for r in range(6):
-        vector[r] = state.error[r]
-        for c in range(6):
-            normal[r, c] = damping if r == c else 0.0
-    for variable in variables:
-        if not variable.held:
-            column = scale3(variable.column, 1.0) + scale3(variable.column[3:], 1.0)
-            weight = variable.weight
-            for r in range(6):
-                for c in range(6):
-                    normal[r, c] += weight * column[r] * column[c]
-    for k in range(6):
-        inverse = normal[k, k] = 1.0 / normal[k, k]
-        for r in range(k + 1, 6):
-            share = normal[k, r] * inverse
-            vector[r] -= share * vector[k]
-            for c in range(r, 6):
-                normal[r, c] -= share * normal[k, c]
-    for k in range(5, -1, -1):
-        for c in range(k + 1, 6):
-            vector[k] -= normal[k, c] * vector[c]
-        vector[k] *= normal[k, k]
+            dof.column[i] += linear[i]
+            dof.column[3 + i] += angular[i]
