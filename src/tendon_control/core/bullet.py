@@ -8,21 +8,23 @@ from collections.abc import Iterator
 
 from tendon_control.core.compiled import Floats
 
+_STREAMS = (1, 2)  # the file descriptors of standard output and standard error
+
 
 @contextlib.contextmanager
 def silenced() -> Iterator[None]:
     """Discard what C code prints. PyBullet writes banners and warnings to both streams."""
     sys.stdout.flush()
     sys.stderr.flush()
-    kept = os.dup(1), os.dup(2)
+    originals = {stream: os.dup(stream) for stream in _STREAMS}
     with open(os.devnull, "wb") as nowhere:
         try:
-            os.dup2(nowhere.fileno(), 1)
-            os.dup2(nowhere.fileno(), 2)
+            for stream in _STREAMS:
+                os.dup2(nowhere.fileno(), stream)
             yield
         finally:
-            ctypes.CDLL(None).fflush(None)
-            for stream, copy in enumerate(kept, start=1):
+            ctypes.CDLL(None).fflush(None)  # C's own buffers, while they still lead nowhere
+            for stream, copy in originals.items():
                 os.dup2(copy, stream)
                 os.close(copy)
 
@@ -34,7 +36,12 @@ __all__ = ["new_world", "pb", "silenced"]
 
 
 def new_world(gravity: Floats, step: float) -> int:
-    """Return the client id of an empty world, whose frame is the robot's root link's."""
+    """Return PyBullet's client id for a new, empty world, whose frame is the root link's.
+
+    Args:
+        gravity: [m/s^2] (3,) In that frame.
+        step: [s] By which each `stepSimulation` advances it.
+    """
     with silenced():
         client = pb.connect(pb.DIRECT)
     pb.setGravity(*gravity, physicsClientId=client)

@@ -76,7 +76,7 @@ def sample_tip_poses(chain: SerialChain, samples: Floats) -> RecordArray[SampleB
         k = sample % BLOCK_SIZE
         block.x[k], block.y[k], block.z[k] = task.position
         block.qx[k], block.qy[k], block.qz[k], block.qw[k] = quaternion
-    return blocks
+    return blocks  # type: ignore[return-value]
 
 
 @kernel
@@ -95,7 +95,7 @@ def search_chain(
     """
     shared = search.chain
     chain = SerialChain(shared.segments.copy(), shared.dofs.copy(), shared.length)
-    tasks = np.empty(1, _TASK_DTYPE)
+    tasks: One[ChainTask] = np.empty(1, _TASK_DTYPE)  # type: ignore[assignment]
     scores = np.empty(BLOCK_SIZE, np.float32)
     for row in range(len(targets)):
         solution = solutions[row]

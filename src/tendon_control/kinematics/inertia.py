@@ -7,7 +7,11 @@ from tendon_control.kinematics.forward import Kinematics
 
 
 def mass_matrix(pose: Kinematics) -> Floats:
-    """Return M (d, d), the sum over links of m Jv' Jv + Jw' I Jw at their centres of mass."""
+    """Return the mass matrix M [kg m^2, or kg where joints slide] (d, d) in a pose.
+
+    It is the sum over links of m Jv' Jv + Jw' I Jw, where Jv and Jw are the linear and angular
+    Jacobians of the link's centre of mass, and I is its inertia there in the root link's frame.
+    """
     robot = pose.robot
     matrix = np.zeros((len(robot.dofs), len(robot.dofs)))
     for body, rotation in zip(robot.bodies, pose.frames.rotation, strict=True):

@@ -133,7 +133,7 @@ class InverseKinematics:
         solutions = self._seeded_solution.copy()
         if seed is not None:
             solutions[:, : self._dofs] = self._checked_seeds(seed, 1)
-        misses = np.empty(1, TargetMiss.dtype)
+        misses: Any = np.empty(1, TargetMiss.dtype)  # quicker than `TargetMiss.one`
         self._solve_rows(self._checked_targets(target, 1), solutions, misses)
         distance, angle = misses.item(0)
         return IkSolution(max(distance, angle) <= self._tolerance, solutions[0], distance, angle)

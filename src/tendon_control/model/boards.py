@@ -8,16 +8,28 @@ from pydantic import AfterValidator, BeforeValidator, model_validator
 from tendon_control.core.errors import shorten, suggest
 from tendon_control.core.files.settings import Settings, setting
 
-MAX_LOAD_CELLS = 8
+MAX_LOAD_CELLS = 8  # HX711 on one board
 MAX_CELLS_PER_CLOCK = 3  # with more, there may be no moment at which all can be read
 CELL_SETTLING = 4  # samples that an HX711 takes to settle: 50 ms at 80 Hz
-MAX_NAME_BYTES = 16
+MAX_NAME_BYTES = 16  # of the name that a board stores
 SUPPLY = 5.0  # [V] the top of every analog input's range
+_SERIAL_PINS = ("D0", "D1")  # carry the link to the computer
+_LEAST_SCALE = 1e-15  # a sensor's gain below this counts as zero
 
 
 @dataclass(frozen=True)
 class BoardKind:
-    """What is fixed about one kind of board. Pins map Arduino's names to the chip's (`B1`)."""
+    """What is fixed about one kind of board. Pins go by Arduino's names, such as `D9`.
+
+    Attributes:
+        chip: The microcontroller, as the compiler and avrdude call it.
+        programmer: avrdude's name for the protocol of its bootloader.
+        axes: The names of the places for stepper drivers.
+        step_pins: The STEP pin of each axis.
+        direction_pins: The DIR pin of each axis.
+        enable_pin: Powers all drivers at once.
+        pins: For each of Arduino's names, the chip's port and bit, such as `B1`.
+    """
 
     chip: str
     programmer: str
@@ -30,11 +42,12 @@ class BoardKind:
     @property
     def free_pins(self) -> list[str]:
         """The pins that are left for switches and sensors."""
-        taken = {"D0", "D1", self.enable_pin, *self.step_pins, *self.direction_pins}
+        taken = {*_SERIAL_PINS, self.enable_pin, *self.step_pins, *self.direction_pins}
         return [pin for pin in self.pins if pin not in taken]
 
 
 def _pins(digital: str, analog: str) -> dict[str, str]:
+    """Map D0, D1, ... and A0, A1, ... to the chip's pins, which are listed in that order."""
     return {
         f"{prefix}{number}": pin
         for prefix, pins in (("D", digital), ("A", analog))
@@ -78,12 +91,13 @@ def _lower(value: Any) -> Any:
 
 
 def _pin_name(value: Any) -> Any:
+    """Return a pin's name in capitals. A bare number means a digital pin."""
     name = _upper(value)
     return f"D{name}" if isinstance(name, str) and name.isdecimal() else name
 
 
 def _not_zero(scale: float) -> float:
-    if abs(scale) < 1e-15:
+    if abs(scale) < _LEAST_SCALE:
         raise ValueError("a scale of 0 measures nothing. Give the gain from the data sheet.")
     return scale
 
@@ -97,43 +111,94 @@ class HomeSettings(Settings):
     """How a motor finds its position. Units are the actuator's: m of tendon, or rad of joint."""
 
     switch: Pin | None = setting(
-        None, "", "The switch's pin. Without one, put the motor at `position` before each run."
+        None,
+        "",
+        "The pin of the motor's home switch. Without a switch, put the motor at `position` by "
+        "hand before each run.",
     )
     contact: Annotated[Literal["normally_closed", "normally_open"], _AnyCase] = setting(
-        "normally_closed", "", "The switch, between its pin and ground, when it is not pressed."
+        "normally_closed",
+        "",
+        "Whether the switch, wired between its pin and ground, is closed or open when it is not "
+        "pressed. Prefer `normally_closed`, with which a broken wire is a fault.",
     )
     toward: Annotated[Literal["lower", "upper"], _AnyCase] = setting(
-        "lower", "", "The switch is pressed from `position` to this end of the travel."
+        "lower",
+        "",
+        "The end of the travel at which the switch is. It must stay pressed all the way from "
+        "`position` to that end.",
     )
     position: float | None = setting(
-        None, "m or rad", "Where the switch lets go. Default: that end; 0 without a switch."
+        None,
+        "m or rad",
+        "The motor's position at which the switch lets go. The default is that end of the travel, "
+        "or 0 without a switch.",
     )
     speed: float | None = setting(
-        None, "m/s or rad/s", "Speed of the search. Default: a quarter of the motor's.", gt=0
+        None,
+        "m/s or rad/s",
+        "How fast the motor searches for its switch. Lower it if the motor overruns the switch. "
+        "The default is a quarter of its top speed.",
+        gt=0,
     )
-    order: int = setting(0, "", "Lower numbers home first; equal numbers together.", ge=0)
+    order: int = setting(
+        0,
+        "",
+        "When this motor homes: lower numbers go first, and equal numbers together. Set it if "
+        "links would collide while homing at once.",
+        ge=0,
+    )
 
 
 class MotorSettings(Settings):
     """Where one actuator's driver is plugged in."""
 
     axis: Annotated[str, BeforeValidator(_upper)] = setting(
-        ..., "", "X, Y, Z or A on the Uno's CNC shield; 1 to 8 on the Mega."
+        ...,
+        "",
+        "The axis that the motor's driver is plugged into: X, Y, Z or A on the Uno's CNC shield, "
+        "or 1 to 8 on the Mega.",
     )
-    reverse: bool = setting(False, "", "True if DIR high pays the tendon out or lowers the angle.")
-    home: HomeSettings = setting(HomeSettings(), "", "How it finds its position.")
+    reverse: bool = setting(
+        False,
+        "",
+        "Whether a high DIR pin pays the tendon out or lowers the joint's position. Change it if "
+        "`tendonctl jog` moves the motor the wrong way.",
+    )
+    home: HomeSettings = setting(
+        HomeSettings(), "", "How the motor finds its position before a run."
+    )
 
 
 class InputSettings(Settings):
     """One sensor channel: value = scale * (reading - zero). A reading is in V, or HX711 counts."""
 
-    pin: Pin = setting(..., "", "An analog pin, or the pin of the HX711's DOUT.")
-    type: Annotated[Literal["analog", "hx711"], _AnyCase] = setting(
-        "analog", "", "What is on the pin."
+    pin: Pin = setting(
+        ...,
+        "",
+        "The pin that the sensor is on: an analog pin, or for an HX711 the pin of its DOUT.",
     )
-    clock: Pin | None = setting(None, "", "The pin of the HX711's PD_SCK. Three may share one.")
-    scale: Gain = setting(..., "N, rad or m per reading", "Nominal gain, with its sign.")
-    zero: float = setting(0.0, "V or counts", "Nominal reading at a value of 0.")
+    type: Annotated[Literal["analog", "hx711"], _AnyCase] = setting(
+        "analog",
+        "",
+        "What is on the pin: `analog` for a voltage from 0 to 5 V, or `hx711` for that load cell "
+        "amplifier.",
+    )
+    clock: Pin | None = setting(
+        None, "", "The pin of an HX711's PD_SCK. Up to three of them may share one."
+    )
+    scale: Gain = setting(
+        ...,
+        "N, rad or m per reading",
+        "The sensor's gain from its data sheet, per volt or per count, and negative if it is "
+        "wired backwards. `tendonctl calibrate` measures the true one.",
+    )
+    zero: float = setting(
+        0.0,
+        "V or counts",
+        "What the sensor nominally reads at a value of 0, such as 2.5 V for one that measures "
+        "both ways. `tendonctl calibrate` measures the true one.",
+    )
 
     @model_validator(mode="after")
     def _check_clock(self) -> "InputSettings":
@@ -146,32 +211,57 @@ class BoardSettings(Settings):
     """One Arduino, and what is wired to it."""
 
     kind: Annotated[Literal["uno", "mega"], _AnyCase] = setting(
-        ..., "", "An Uno with a CNC shield, or a Mega 2560."
+        ..., "", "The board: `uno` for an Uno with a CNC shield, or `mega` for a Mega 2560."
     )
-    port: str | None = setting(None, "", "Its serial port. Default: search the USB ports.")
-    motors: dict[str, MotorSettings] = setting({}, "", "By the actuator's name.")
+    port: str | None = setting(
+        None,
+        "",
+        "The board's serial port, such as `/dev/ttyACM0`. By default the USB ports are searched, "
+        "so set it if that finds the wrong device.",
+    )
+    motors: dict[str, MotorSettings] = setting(
+        {}, "", "The motors that are wired to this board, by the actuator's name."
+    )
     sensors: dict[str, InputSettings] = setting(
-        {}, "", "By channel: TIP/fx, TIP/fy, TIP/fz, TENDON/tension or JOINT/position."
+        {},
+        "",
+        "The sensors that are wired to this board, by channel: `TIP/fx`, `TIP/fy`, `TIP/fz`, "
+        "`TENDON/tension` or `JOINT/position`, with your own names for the capitals.",
     )
-    hx711_rate: Literal[10, 80] = setting(80, "Hz", "Samples a second, as set by their RATE pins.")
+    hx711_rate: Literal[10, 80] = setting(
+        80,
+        "Hz",
+        "How many samples a second the board's HX711 take. It must match how their RATE pins are "
+        "wired: high for 80, and low for 10.",
+    )
     emergency_stop: Pin | None = setting(
-        None, "", "The pin of a normally closed button to ground. Open means stop."
+        None,
+        "",
+        "The pin of a normally closed button to ground. All motors stop when it opens, or when "
+        "its wire breaks.",
     )
     limit_switches: Pin | None = setting(
-        None, "", "The pin of normally closed overtravel switches, in series to ground."
+        None,
+        "",
+        "The pin of normally closed overtravel switches, wired in series to ground. All motors "
+        "stop when one opens.",
     )
     enable_level: Annotated[Literal["low", "high"], _AnyCase] = setting(
-        "low", "", "The level of the enable pin that powers the motors."
+        "low",
+        "",
+        "The level of the enable pin that powers the motors. Change it if your drivers hold while "
+        "they should be off, and are limp in a run.",
     )
 
     def inputs(self, kind: str) -> dict[str, InputSettings]:
-        """Return the sensors of one type, by channel. Those on one clock pin come together."""
-        ordered = sorted(self.sensors.items(), key=lambda item: item[1].clock or "")
-        return {name: sensor for name, sensor in ordered if sensor.type == kind}
+        """Return the `analog` or the `hx711` sensors by channel, in the order of their clocks."""
+        ordered = sorted(self.sensors, key=lambda name: self.sensors[name].clock or "")
+        return {name: self.sensors[name] for name in ordered if self.sensors[name].type == kind}
 
     @model_validator(mode="after")
     def _check_axes(self) -> "BoardSettings":
-        axes, users = KINDS[self.kind].axes, dict[str, str]()
+        axes = KINDS[self.kind].axes
+        users: dict[str, str] = {}
         for name, motor in self.motors.items():
             if motor.axis not in axes:
                 raise ValueError(
@@ -189,7 +279,8 @@ class BoardSettings(Settings):
         wanted["the emergency stop"] = self.emergency_stop
         wanted["the limit switches"] = self.limit_switches
         wanted |= {f"the HX711 clock {s.clock}": s.clock for s in self.sensors.values()}
-        free, users = KINDS[self.kind].free_pins, dict[str, str]()
+        free = KINDS[self.kind].free_pins
+        users: dict[str, str] = {}
         for user, pin in wanted.items():
             if pin is not None and pin not in free:
                 raise ValueError(

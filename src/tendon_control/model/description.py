@@ -13,18 +13,28 @@ from tendon_control.core.errors import InputError
 from tendon_control.core.files.paths import package_folder
 from tendon_control.core.files.text import read_text
 
-MAX_BYTES = 10_000_000
+MAX_BYTES = 10_000_000  # of the file, and of what it expands to
+_LONGEST_REASON = 300  # characters of xacro's own message that are shown
 MAX_XACRO_SECONDS = 5.0  # of processor time; macros that call each other can grow without end
 
 
 def read_description(path: Path, xacro_arguments: Mapping[str, str]) -> str:
-    """Return the URDF text, with xacro expanded. A xacro file can run code, as in ROS itself."""
+    """Return the URDF text, with xacro expanded. A xacro file can run code, as in ROS itself.
+
+    Args:
+        path: A URDF or xacro file. Xacro is recognised by the suffix or by the content.
+        xacro_arguments: The values of its `xacro:arg` elements, by name.
+
+    Raises:
+        InputError: If the file cannot be read or expanded, or is too large.
+    """
     text = read_text(path, MAX_BYTES)
     if "<!ENTITY" in text:
         raise InputError(f"{path}: XML entities are not accepted. Use xacro properties instead.")
     # The text is already decoded, and files in the wild declare versions such as "0.0".
     text = re.sub(r"^(\s*)<\?xml.*?\?>", r"\1", text, count=1, flags=re.DOTALL)
-    if path.suffix.lower() == ".xacro" or re.search(r"<xacro:|\$\(find ", _without_comments(text)):
+    uses_xacro = re.search(r"<xacro:|\$\(find ", _without_comments(text))
+    if uses_xacro or path.suffix.lower() == ".xacro":
         text = _expand(text, path, xacro_arguments)
     if len(text) > MAX_BYTES:
         raise InputError(f"{path}: expands past {MAX_BYTES / 1e6:g} MB. Simplify its macros.")
@@ -32,11 +42,16 @@ def read_description(path: Path, xacro_arguments: Mapping[str, str]) -> str:
 
 
 def _without_comments(text: str) -> str:
-    head, *rest = text.split("<!--")
-    return head + "".join(part.partition("-->")[2] for part in rest)
+    """Return XML text without its comments."""
+    kept, *commented = text.split("<!--")
+    for part in commented:
+        _, _, after_comment = part.partition("-->")
+        kept += after_comment
+    return kept
 
 
 def _expand(text: str, path: Path, arguments: Mapping[str, str]) -> str:
+    """Run xacro on the text of the file at `path`, within a time limit and without needing ROS."""
     import xacro
     import xacro.substitution_args
 
@@ -51,7 +66,7 @@ def _expand(text: str, path: Path, arguments: Mapping[str, str]) -> str:
     def find(package: str) -> str:
         return str(package_folder(package, path.parent))
 
-    # xacro has no hooks for either: it finds packages through a sourced ROS alone.
+    # xacro has no hook for a time limit, and finds packages only through a sourced ROS.
     with (
         mock.patch.object(xacro, "eval_all", evaluate_in_time),
         mock.patch.object(xacro.substitution_args, "_eval_find", find),
@@ -66,6 +81,6 @@ def _expand(text: str, path: Path, arguments: Mapping[str, str]) -> str:
             endless = "recursion" in str(error)
             reason = "a macro or include calls itself" if endless else " ".join(str(error).split())
             raise InputError(
-                f"{path}: xacro failed: {reason[:300]}. Correct the file, or give its arguments "
-                "under xacro_args in the robot file."
+                f"{path}: xacro failed: {reason[:_LONGEST_REASON]}. Correct the file, or give its "
+                "arguments under xacro_args in the robot file."
             ) from None

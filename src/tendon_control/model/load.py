@@ -5,10 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from tendon_control.core.compiled import Floats
 from tendon_control.core.errors import InputError
 from tendon_control.core.files.paths import find, resolve
 from tendon_control.core.files.settings import check_version, validate
 from tendon_control.core.files.yaml_file import Document, load_yaml
+from tendon_control.model.dependence import rigid_bodies
 from tendon_control.model.description import read_description
 from tendon_control.model.loops import with_exact_right_angles
 from tendon_control.model.mechanism import Mechanism
@@ -16,9 +18,9 @@ from tendon_control.model.names import index_of
 from tendon_control.model.robot import Robot, Sensors
 from tendon_control.model.schema import VERSION, ForceSensorSettings, RobotFile
 from tendon_control.model.transmission import build_transmission
-from tendon_control.model.urdf import parse_urdf
+from tendon_control.model.urdf_reader import parse_urdf
 
-MAX_EXTENDS = 8
+MAX_EXTENDS = 8  # files in a chain of `extends`; it also ends a circle of them
 
 
 def load_robot(robot: str | Path, folder: Path = Path()) -> Robot:
@@ -28,8 +30,12 @@ def load_robot(robot: str | Path, folder: Path = Path()) -> Robot:
         robot: A shipped robot's name, or the path of a robot file, a URDF or a xacro file.
         folder: What a relative path starts from.
 
+    Returns:
+        The robot. A bare URDF gets a position servo on each degree of freedom, and every sensor.
+
     Raises:
-        InputError: With the file, the place and the cure.
+        InputError: If a file is missing or wrong. The message gives the file, the place in it and
+            what to change.
     """
     path = find("robots", robot, folder)
     if path.suffix.lower() in (".urdf", ".xacro", ".xml"):
@@ -39,12 +45,10 @@ def load_robot(robot: str | Path, folder: Path = Path()) -> Robot:
     file = validate(RobotFile, document)
     assert not isinstance(file.boards, str)
     urdf_path = Path(file.urdf)
-    arguments = {
-        k: str(v).lower() if isinstance(v, bool) else str(v) for k, v in file.xacro_args.items()
-    }
-    urdf = read_description(urdf_path, arguments)
+    urdf = read_description(urdf_path, _xacro_arguments(file))
     name, bodies = parse_urdf(urdf, urdf_path)
-    bodies = with_exact_right_angles(bodies) if file.loops else bodies
+    if file.loops:
+        bodies = with_exact_right_angles(bodies)
     mechanism = Mechanism(bodies, file, document)
     tips = _tips(mechanism, file, document)
     tendons, actuators = build_transmission(mechanism, file, document)
@@ -72,13 +76,23 @@ def load_robot(robot: str | Path, folder: Path = Path()) -> Robot:
     )
 
 
+def _xacro_arguments(file: RobotFile) -> dict[str, str]:
+    """Return the file's arguments for xacro as text, with booleans spelled as xacro does."""
+    return {
+        name: str(value).lower() if isinstance(value, bool) else str(value)
+        for name, value in file.xacro_args.items()
+    }
+
+
 def _read_robot_file(path: Path, depth_left: int) -> Document:
     """Read the file, with its paths made absolute and the files that it draws on merged in."""
     document = load_yaml(path)
     check_version(document, VERSION)
-    data, folder = document.data, path.parent.absolute()
+    data = document.data
+    folder = path.parent.absolute()
 
     def located(key: str, kind: str | None = None) -> Path:
+        """Return the file that a key names. With a `kind`, it may be a shipped one of those."""
         try:
             found = find(kind, data[key], folder) if kind else resolve(data[key], folder)
             if not found.is_file():
@@ -117,33 +131,33 @@ def _merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
 
 
 def _tips(mechanism: Mechanism, file: RobotFile, document: Document) -> tuple[str, ...]:
-    """Return the file's tips, or the last link beyond each joint that has no joint after it."""
+    """Return the file's tips, or by default the end of each branch."""
     for tip in file.tips:
         index_of(tip, mechanism.links, "link", document, ("tips",))
     if file.tips:
         return tuple(dict.fromkeys(file.tips))
-    last_link_moved_by: dict[int, int] = {}
-    mover = [0] * len(mechanism.links)
-    carriers = {0}
-    for index, link in enumerate(mechanism.tree.links[1:], start=1):
-        mover[index] = index if link["joint"] >= 0 else mover[link["parent"]]
-        last_link_moved_by[mover[index]] = index
-        if link["joint"] >= 0:
-            carriers.add(mover[link["parent"]])
-    ends = [mechanism.links[last] for by, last in last_link_moved_by.items() if by not in carriers]
-    return tuple(ends) or mechanism.links[-1:]
+    return _branch_ends(mechanism) or mechanism.links[-1:]
 
 
-def _home(mechanism: Mechanism, file: RobotFile) -> np.ndarray:
+def _branch_ends(mechanism: Mechanism) -> tuple[str, ...]:
+    """Return the last link of each moving rigid body that carries no further joint."""
+    body_of = rigid_bodies(mechanism.tree)
+    last_link_of = dict(zip(body_of, mechanism.links, strict=True))  # later links overwrite
+    carriers = {0} | {body_of[link.parent] for link in mechanism.tree.links if link.joint >= 0}
+    return tuple(link for body, link in last_link_of.items() if body not in carriers)
+
+
+def _home(mechanism: Mechanism, file: RobotFile) -> Floats:
+    """Return each joint's home position [rad or m] (n,): the file's, or the nearest to zero."""
     nearest_zero = np.clip(0.0, mechanism.limits.lower, mechanism.limits.upper)
-    return np.array(
-        [file.home.get(j, q) for j, q in zip(mechanism.joints, nearest_zero, strict=True)]
-    )
+    defaults = zip(mechanism.joints, nearest_zero, strict=True)
+    return np.array([file.home.get(joint, default) for joint, default in defaults])
 
 
 def _sensors(
     mechanism: Mechanism, tips: tuple[str, ...], file: RobotFile, document: Document
 ) -> Sensors:
+    """Return what the robot measures. Unless the file says otherwise, each tip senses force."""
     force = file.sensors.force
     if force is None:
         force = dict.fromkeys(tips, ForceSensorSettings())
@@ -151,4 +165,5 @@ def _sensors(
         key = ("sensors", "force", tip)
         index_of(tip, tips, "tip", document, key)
         index_of(sensor.link or tip, mechanism.links, "link", document, (*key, "link"))
-    return Sensors(file.sensors.joints, file.sensors.tensions and bool(file.tendons), force)
+    has_tension_sensors = file.sensors.tensions and bool(file.tendons)
+    return Sensors(joints=file.sensors.joints, tensions=has_tension_sensors, force=force)

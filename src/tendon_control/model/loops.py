@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 from tendon_control.core.compiled import Floats
 from tendon_control.core.files.yaml_file import Document
 from tendon_control.core.records import RecordArray
+from tendon_control.model.joint_settings import LoopSettings
 from tendon_control.model.names import index_of
 from tendon_control.model.robot import Loop, TreeLink
 from tendon_control.model.rotations import rotation_from_rpy
-from tendon_control.model.schema import LoopSettings
 from tendon_control.model.urdf import Link
 
 # The kinds of cut joint.

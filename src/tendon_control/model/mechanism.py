@@ -7,6 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from tendon_control.core.files.yaml_file import Document
+from tendon_control.core.records import RecordArray
+from tendon_control.model.joint_settings import CouplingSettings, FourBarSettings, JointSettings
 from tendon_control.model.loops import build_loops
 from tendon_control.model.names import index_of
 from tendon_control.model.robot import (
@@ -19,27 +21,50 @@ from tendon_control.model.robot import (
     TreeLink,
 )
 from tendon_control.model.rotations import rotation_from_rpy
-from tendon_control.model.schema import CouplingSettings, FourBarSettings, JointSettings, RobotFile
+from tendon_control.model.schema import RobotFile
 from tendon_control.model.urdf import MOVING, Link
 
 _log = logging.getLogger(__name__)
 
+# For a joint whose limits neither file gives.
+_DEFAULT_VELOCITY = 1.0  # [rad/s or m/s]
+_ACCELERATION_PER_VELOCITY = 5  # [1/s] so it reaches its top speed in 0.2 s
+_JERK_PER_ACCELERATION = 20  # [1/s] so it reaches its top acceleration in 0.05 s
+
+_FOUR_BAR_SAMPLES = 500  # angles of the leader at which a four-bar must close
+
 
 class Mechanism:
-    """Orders the joints, and builds the Tree and the limits."""
+    """Orders the joints, and builds the Tree and the limits.
+
+    Its attributes `links`, `joints`, `dofs`, `limits`, `damping`, `friction` and `tree` become
+    the Robot's of the same names.
+
+    Args:
+        bodies: The URDF's links, the root first and each after its parent.
+        file: The robot file, checked against its schema.
+        document: That file as it was read, for messages.
+
+    Raises:
+        InputError: If the file names an unknown joint, or a coupling or a loop cannot work.
+    """
 
     def __init__(self, bodies: Sequence[Link], file: RobotFile, document: Document) -> None:
-        self._bodies, self._file, self._document = bodies, file, document
+        self._bodies = bodies
+        self._file = file
+        self._document = document
         self.links = tuple(body.name for body in bodies)
         self._moving = {b.joint.name: b.joint for b in bodies if b.joint and b.joint.kind in MOVING}
         for section in ("joints", "couplings", "home"):
             for name in getattr(file, section):
                 index_of(name, list(self._moving), "moving joint", document, (section, name))
-        self._couplings = self._ordered_couplings()
+        self._couplings = self._leaders_first(self._collect_couplings())
         passive = self._passive_joints()
         self.dofs = tuple(n for n in self._moving if n not in self._couplings and n not in passive)
         self.joints = (*self.dofs, *passive, *self._couplings)
-        self.limits = self._limits()
+        self.limits = self._own_limits()
+        self._narrow_leaders()
+        self._warn_of_locked_joints()
         self.damping = np.array([self._value(name, "damping") for name in self.joints])
         self.friction = np.array([self._value(name, "friction") for name in self.joints])
         links = self._link_records()
@@ -50,26 +75,36 @@ class Mechanism:
         return self._file.joints.get(joint) or JointSettings()
 
     def _value(self, joint: str, key: str) -> float:
+        """Return a joint's property from the robot file, or else from the URDF."""
         own = getattr(self._settings(joint), key)
         return float(getattr(self._moving[joint], key) if own is None else own)
 
-    def _ordered_couplings(self) -> dict[str, CouplingSettings]:
-        pending: dict[str, CouplingSettings] = {}
+    def _collect_couplings(self) -> dict[str, CouplingSettings]:
+        """Return the couplings by follower: the robot file's, or else the URDF's mimics."""
+        couplings: dict[str, CouplingSettings] = {}
         for name, joint in self._moving.items():
+            mimic = joint.mimic
             if name in self._file.couplings:
-                pending[name] = self._file.couplings[name]
+                rule = self._file.couplings[name]
                 key = ("couplings", name, "leader")
-                index_of(
-                    pending[name].leader, list(self._moving), "moving joint", self._document, key
+                index_of(rule.leader, list(self._moving), "moving joint", self._document, key)
+                couplings[name] = rule
+            elif mimic and mimic.leader in self._moving:
+                couplings[name] = CouplingSettings(
+                    leader=mimic.leader, ratio=mimic.multiplier, offset=mimic.offset
                 )
-            elif joint.mimic and joint.mimic[0] in self._moving:
-                leader, ratio, offset = joint.mimic
-                pending[name] = CouplingSettings(leader=leader, ratio=ratio, offset=offset)
-            elif joint.mimic:
+            elif mimic:
                 _log.warning(
                     "%s: '%s' mimics '%s', which is no moving joint, so it moves on its own.",
-                    *(self._document.source, name, joint.mimic[0]),
+                    self._document.source,
+                    name,
+                    mimic.leader,
                 )
+        return couplings
+
+    def _leaders_first(self, couplings: dict[str, CouplingSettings]) -> dict[str, CouplingSettings]:
+        """Return the couplings in an order in which each leader's position is already known."""
+        pending = dict(couplings)
         ordered: dict[str, CouplingSettings] = {}
         while pending:
             ready = [name for name, rule in pending.items() if rule.leader not in pending]
@@ -77,77 +112,111 @@ class Mechanism:
                 raise self._document.error(
                     ("couplings", next(iter(pending))), "follows itself. Make one joint the leader."
                 )
-            ordered |= {name: pending.pop(name) for name in ready}
+            for name in ready:
+                ordered[name] = pending.pop(name)
         return ordered
 
     def _passive_joints(self) -> list[str]:
+        """Return the joints that any loop lists as passive, in the URDF's order."""
         free = [name for name in self._moving if name not in self._couplings]
+        passive = set()
         for name, loop in self._file.loops.items():
             for joint in loop.passive:
                 index_of(joint, free, "uncoupled joint", self._document, ("loops", name, "passive"))
-        return [j for j in free if any(j in loop.passive for loop in self._file.loops.values())]
+                passive.add(joint)
+        return [joint for joint in free if joint in passive]
 
-    def _limits(self) -> JointLimits:
+    def _own_limits(self) -> JointLimits:
+        """Return each joint's limits from the robot file, or else the URDF, or else by default."""
         rows = []
         for name in self.joints:
-            joint, own = self._moving[name], self._settings(name)
+            joint = self._moving[name]
+            own = self._settings(name)
+            lower, upper = own.position or (joint.lower, joint.upper)
             velocity = self._value(name, "velocity")
-            velocity = velocity if math.isfinite(velocity) else 1.0
-            acceleration = own.acceleration or 5 * velocity
-            position = own.position or (joint.lower, joint.upper)
-            jerk, effort = own.jerk or 20 * acceleration, self._value(name, "effort")
-            rows.append((*position, velocity, acceleration, jerk, effort))
-        limits = JointLimits(*np.array(rows).reshape(-1, 6).T.copy())
+            if not math.isfinite(velocity):
+                velocity = _DEFAULT_VELOCITY
+            acceleration = own.acceleration or _ACCELERATION_PER_VELOCITY * velocity
+            jerk = own.jerk or _JERK_PER_ACCELERATION * acceleration
+            effort = self._value(name, "effort")
+            rows.append((lower, upper, velocity, acceleration, jerk, effort))
+        columns = np.array(rows).reshape(-1, 6).T.copy()
+        return JointLimits(*columns)
+
+    def _narrow_leaders(self) -> None:
+        """Narrow each leader's range, so that its follower in a fixed ratio keeps to its own."""
+        limits = self.limits
         for name, rule in reversed(self._couplings.items()):
-            follower, leader = self.joints.index(name), self.joints.index(rule.leader)
             if rule.four_bar or rule.ratio == 0:
                 continue
+            follower = self.joints.index(name)
+            leader = self.joints.index(rule.leader)
             ends = np.array([limits.lower[follower], limits.upper[follower]])
             lower, upper = sorted((ends - rule.offset) / rule.ratio)
-            lower, upper = max(lower, limits.lower[leader]), min(upper, limits.upper[leader])
+            lower = max(lower, limits.lower[leader])
+            upper = min(upper, limits.upper[leader])
             if lower < upper:  # URDFs in the wild give mimics limits that allow no motion at all
-                limits.lower[leader], limits.upper[leader] = lower, upper
-        for name, lower, upper in zip(self.dofs, limits.lower, limits.upper, strict=False):
-            if lower == upper:
+                limits.lower[leader] = lower
+                limits.upper[leader] = upper
+
+    def _warn_of_locked_joints(self) -> None:
+        for index, name in enumerate(self.dofs):
+            if self.limits.lower[index] == self.limits.upper[index]:
                 _log.warning(
                     "%s: '%s' cannot move, as its limits are equal. Set joints.%s.position.",
-                    *(self._document.source, name, name),
+                    self._document.source,
+                    name,
+                    name,
                 )
-        return limits
 
-    def _link_records(self) -> np.ndarray:
-        records = np.zeros(len(self._bodies), TreeLink.dtype)
-        records["parent"], records["joint"], records["kind"] = -1, -1, FIXED
-        records["rotation"] = np.eye(3)
+    def _link_records(self) -> RecordArray[TreeLink]:
+        count = len(self._bodies)
+        records = TreeLink.array(count, parent=-1, joint=-1, kind=FIXED, rotation=np.eye(3))
         for record, body in zip(records, self._bodies, strict=True):
-            record["mass"], record["center"] = body.mass, body.center
-            if (joint := body.joint) is None:
+            record.mass = body.mass
+            record.center = body.center
+            joint = body.joint
+            if joint is None:
                 continue
-            record["parent"], record["axis"] = self.links.index(joint.parent), joint.axis
-            record["position"], record["rotation"] = joint.position, rotation_from_rpy(joint.rpy)
+            record.parent = self.links.index(joint.parent)
+            record.axis = joint.axis
+            record.position = joint.position
+            record.rotation = rotation_from_rpy(joint.rpy)
             if joint.kind in MOVING:
-                record["kind"] = PRISMATIC if joint.kind == "prismatic" else REVOLUTE
-                record["joint"] = self.joints.index(joint.name)
+                record.kind = PRISMATIC if joint.kind == "prismatic" else REVOLUTE
+                record.joint = self.joints.index(joint.name)
                 if spring := self._settings(joint.name).spring:
-                    record["spring"], record["rest"] = spring.stiffness, spring.rest
+                    record.spring = spring.stiffness
+                    record.rest = spring.rest
         return records
 
-    def _coupling_records(self) -> np.ndarray:
-        rows = []
-        for name, rule in self._couplings.items():
-            pair = self.joints.index(name), self.joints.index(rule.leader)
+    def _coupling_records(self) -> RecordArray[Coupling]:
+        records = Coupling.array(len(self._couplings))
+        for record, (name, rule) in zip(records, self._couplings.items(), strict=True):
+            record.follower = self.joints.index(name)
+            record.leader = self.joints.index(rule.leader)
             if bar := rule.four_bar:
-                self._check_four_bar(name, bar, pair[1])
-                sign = 1.0 if bar.flexion == "negative" else -1.0
-                rows.append((*pair, sign, bar.offset, bar.link, bar.crank, bar.coupler, bar.rocker))
+                self._check_four_bar(name, bar, record.leader)
+                record.ratio = 1.0 if bar.flexion == "negative" else -1.0
+                record.offset = bar.offset
+                record.link = bar.link
+                record.crank = bar.crank
+                record.coupler = bar.coupler
+                record.rocker = bar.rocker
             else:
-                rows.append((*pair, rule.ratio, rule.offset, 0.0, 0.0, 0.0, 0.0))
-        return np.array(rows, Coupling.dtype)
+                record.ratio = rule.ratio
+                record.offset = rule.offset
+        return records
 
     def _check_four_bar(self, name: str, bar: FourBarSettings, leader: int) -> None:
-        """Rocker, coupler and the diagonal must form a triangle over the leader's whole range."""
-        ends = np.clip([self.limits.lower[leader], self.limits.upper[leader]], -math.tau, math.tau)
-        angles = np.linspace(ends[0], ends[1], 500)
+        """Raise InputError unless the linkage closes over its leader's whole range.
+
+        It closes where the rocker, the coupler and the diagonal from the first pin to the
+        follower's axis form a triangle.
+        """
+        ends = [self.limits.lower[leader], self.limits.upper[leader]]
+        lower, upper = np.clip(ends, -math.tau, math.tau)
+        angles = np.linspace(lower, upper, _FOUR_BAR_SAMPLES)
         diagonal = np.sqrt(bar.crank**2 + bar.link**2 - 2 * bar.crank * bar.link * np.cos(angles))
         closes = (abs(bar.coupler - bar.rocker) < diagonal) & (diagonal < bar.coupler + bar.rocker)
         if not closes.all():

@@ -7,7 +7,18 @@ from tendon_control.core.files.yaml_file import Document, Key
 
 
 def index_of(name: str, names: Sequence[str], kind: str, document: Document, key: Key) -> int:
-    """Return the place of `name`, or raise InputError saying that it is no such `kind`."""
+    """Return the index of a name that a file uses.
+
+    Args:
+        name: As the file has it.
+        names: All that exist.
+        kind: What they are, such as `link`, for the message.
+        document: The file.
+        key: Where the name stands in it.
+
+    Raises:
+        InputError: If there is no such name. It offers the nearest.
+    """
     if name not in names:
         raise document.error(key, f"there is no {kind} {shorten(name)}. {suggest(name, names)}")
     return names.index(name)

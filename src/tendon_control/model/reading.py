@@ -7,19 +7,28 @@ from tendon_control.model.robot import Robot
 
 
 class Reading:
-    """One sample of every sensor. NaN stands for a sensor that is absent or silent.
+    """One sample of every sensor, as `Hardware.read` returns it.
 
-    The arrays are views of `values`: write into them, and never replace them.
+    It starts out all NaN, which stands for a sensor that is absent or silent. The arrays are views
+    of `values`: write into them, as in `reading.motors[:] = positions`, and never replace them.
+
+    Args:
+        robot: Gives the arrays their sizes: A actuators, d degrees of freedom and T tendons.
 
     Attributes:
-        motors: [m or rad] (A,) each actuator's position.
-        joints: [rad or m] (d,). Ignored if the robot has no joint sensors.
-        velocities: [rad/s or m/s] (d,). Where NaN, they are taken from the positions.
-        tensions: [N] (T,) at the motors.
-        forces: [N] (tips, 3) what each tip applies, along its sensor's axes, before zeroing and
-            with the tool's weight still in it.
-        age: [s] since the sensors were read, as far as the hardware knows.
-        fault: What the hardware itself has latched, and the cause in a sentence.
+        motors: [m or rad] (A,) The position of each of `robot.actuators`: the length of tendon
+            that it has reeled in, or its joint's position.
+        joints: [rad or m] (d,) The positions of `robot.dofs`. They are ignored if the robot has no
+            joint sensors.
+        velocities: [rad/s or m/s] (d,) The velocities of `robot.dofs`. Where they are NaN, they
+            are taken from the positions.
+        tensions: [N] (T,) The tension of each of `robot.tendons.names`, at its motor.
+        forces: [N] (tips, 3) The force that each of `robot.tips` applies, along its sensor's own
+            axes, before zeroing and with the tool's weight still in it.
+        values: The five arrays above, in that order, as one flat array.
+        age: [s] Since the sensors were read, as far as the hardware knows. It starts at 0.
+        fault: None, or the fault that the hardware itself has latched, with its cause in a
+            sentence.
     """
 
     def __init__(self, robot: Robot) -> None:
@@ -27,17 +36,24 @@ class Reading:
         sizes = [len(robot.actuators), dofs, dofs, len(robot.tendons.names), 3 * len(robot.tips)]
         self.values = np.full(sum(sizes), np.nan)
         parts = np.split(self.values, np.cumsum(sizes)[:-1])
-        self.motors, self.joints, self.velocities, self.tensions = parts[:4]
-        self.forces = parts[4].reshape(-1, 3)
+        self.motors, self.joints, self.velocities, self.tensions, flat_forces = parts
+        self.forces = flat_forces.reshape(-1, 3)
         self.age = 0.0
         self.fault: tuple[Fault, str] | None = None
 
 
 def true_columns(robot: Robot) -> list[str]:
-    """Return the log's columns for what the robot really did."""
-    return [
-        *(f"{joint}/position" for joint in robot.joints),
-        *(f"{tip}/{axis}" for tip in robot.tips for axis in "xyz"),
-        *(f"{tip}/f{axis}" for tip in robot.tips for axis in "xyz"),
-        *(f"{tendon}/tension" for tendon in robot.tendons.names),
-    ]
+    """Return the names of the log's columns for what the robot really did.
+
+    A simulator's `Hardware.truth` gives a value for each, in this order:
+
+    - `JOINT/position` [rad or m] for each of `robot.joints`, coupled and passive ones included.
+    - `TIP/x`, `TIP/y` and `TIP/z` [m] for each of `robot.tips`, in the root link's frame.
+    - `TIP/fx`, `TIP/fy` and `TIP/fz` [N] for each tip: the force that it applies, in that frame.
+    - `TENDON/tension` [N] for each of `robot.tendons.names`.
+    """
+    positions = [f"{joint}/position" for joint in robot.joints]
+    tip_positions = [f"{tip}/{axis}" for tip in robot.tips for axis in "xyz"]
+    tip_forces = [f"{tip}/f{axis}" for tip in robot.tips for axis in "xyz"]
+    tensions = [f"{tendon}/tension" for tendon in robot.tendons.names]
+    return positions + tip_positions + tip_forces + tensions

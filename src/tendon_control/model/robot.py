@@ -20,7 +20,8 @@ from tendon_control.core.compiled import Floats, Ints
 from tendon_control.core.errors import InputError, shorten, suggest
 from tendon_control.core.records import Matrix3, Record, RecordArray, Vector3
 from tendon_control.model.boards import BoardSettings
-from tendon_control.model.schema import ActuatorSettings, ForceSensorSettings, RobotFile
+from tendon_control.model.schema import ForceSensorSettings, RobotFile
+from tendon_control.model.transmission_settings import ActuatorSettings
 from tendon_control.model.urdf import Link
 
 Records = NDArray[Any]

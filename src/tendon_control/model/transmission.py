@@ -1,83 +1,101 @@
 """Build the tendons and the actuators from the robot file."""
 
+import itertools
 import math
 
 import numpy as np
 
-from tendon_control.core.compiled import Floats
+from tendon_control.core.compiled import Bools, Floats
 from tendon_control.core.files.yaml_file import Document
+from tendon_control.model.loops import links_between
 from tendon_control.model.mechanism import Mechanism
 from tendon_control.model.names import index_of
 from tendon_control.model.robot import Actuator, PathPoint, Routing, Tendons, Tree
-from tendon_control.model.schema import ActuatorSettings, RobotFile
+from tendon_control.model.schema import RobotFile
+from tendon_control.model.transmission_settings import ActuatorSettings, TendonSettings
+
+# For what the robot file leaves out.
+_DAMPING_PER_STIFFNESS = 2e-4  # [s] of a tendon
+_TENDON_SPEED = 0.1  # [m/s] of a motor that winds tendons
+_ACCELERATION_PER_SPEED = 200  # [1/s] so a motor reaches its top speed in 5 ms
+_POSITION_LAG = 0.002  # [s] of a motor that is commanded a position
 
 
 def build_transmission(
     mechanism: Mechanism, file: RobotFile, document: Document
 ) -> tuple[Tendons, tuple[Actuator, ...]]:
-    """Return the tendons, and the actuators: the file's own, then a servo for whatever has none."""
+    """Return the tendons, and the actuators: the file's own, then a servo for whatever has none.
+
+    Args:
+        mechanism: The joints and links.
+        file: The robot file, checked against its schema.
+        document: That file as it was read, for messages.
+
+    Raises:
+        InputError: If a name is unknown, a tendon crosses no joint, or motors conflict.
+    """
     routing = _routing(mechanism, file, document)
     motors = _with_default_servos(mechanism, file, document, routing)
-    names, each = tuple(file.tendons), list(file.tendons.values())
-    winding = np.zeros((len(names), len(motors)))
-    for column, (name, motor) in enumerate(motors.items()):
-        wound = (
-            motor.tendons if isinstance(motor.tendons, dict) else dict.fromkeys(motor.tendons, 1.0)
-        )
-        key = ("actuators", name, "tendons")
-        for tendon, ratio in wound.items():
-            row = index_of(tendon, names, "tendon", document, key)
-            if winding[row].any() or not each[row].motor or ratio == 0:
-                raise document.error(
-                    key, f"'{tendon}' is passive, wound twice or by 0. Give it one motor and ratio."
-                )
-            winding[row, column] = ratio
+    given = file.tendons.values()
+    lowest, highest = np.array([tendon.tension for tendon in given]).reshape(-1, 2).T.copy()
     tendons = Tendons(
-        names=names,
+        names=tuple(file.tendons),
         routing=routing,
-        winding=winding,
-        stiffness=np.array([t.stiffness for t in each], dtype=float),
-        damping=np.array([2e-4 * t.stiffness if t.damping is None else t.damping for t in each]),
-        lowest=np.array([t.tension[0] for t in each], dtype=float),
-        highest=np.array([t.tension[1] for t in each], dtype=float),
-        wrap=np.array([t.wrap for t in each], dtype=float),
+        winding=_winding(motors, file, document),
+        stiffness=np.array([tendon.stiffness for tendon in given], dtype=float),
+        damping=np.array([_damping(tendon) for tendon in given], dtype=float),
+        lowest=lowest,
+        highest=highest,
+        wrap=np.array([tendon.wrap for tendon in given], dtype=float),
     )
-    pulls = np.abs(winding).T @ tendons.highest
+    greatest_pulls = np.abs(tendons.winding).T @ tendons.highest
     actuators = tuple(
         _actuator(name, motor, pull, mechanism)
-        for (name, motor), pull in zip(motors.items(), pulls, strict=True)
+        for (name, motor), pull in zip(motors.items(), greatest_pulls, strict=True)
     )
     return tendons, actuators
 
 
-def crossed_joints(tree: Tree, routing: Routing) -> np.ndarray:
-    """Return (n, T) booleans: whether a tendon runs over a joint."""
-    crossed = routing.arms != 0
-    for start, end in zip(routing.points, routing.points[1:], strict=False):
-        first, second = int(start["link"]), int(end["link"])
-        while start["tendon"] == end["tendon"] and first != second:
-            first, second = sorted((first, second))  # parents come first: climb from the later
-            if (joint := tree.links["joint"][second]) >= 0:
-                crossed[joint, start["tendon"]] = True
-            second = int(tree.links["parent"][second])
+def crossed_joints(tree: Tree, routing: Routing) -> Bools:
+    """Return (n, T) booleans: whether a tendon runs over a joint, by a moment arm or its path."""
+    crossed: Bools = routing.arms != 0
+    for start, end in itertools.pairwise(routing.points):
+        if start.tendon != end.tendon:
+            continue
+        for link in links_between(tree.links, int(start.link), int(end.link)):
+            joint = tree.links["joint"][link]
+            if joint >= 0:
+                crossed[joint, start.tendon] = True
     return crossed
 
 
+def _damping(tendon: TendonSettings) -> float:
+    """Return a tendon's damping [N s/m], as given or by default."""
+    return _DAMPING_PER_STIFFNESS * tendon.stiffness if tendon.damping is None else tendon.damping
+
+
 def _routing(mechanism: Mechanism, file: RobotFile, document: Document) -> Routing:
+    """Return where the tendons run. Raise InputError for one that crosses no joint."""
     arms = np.zeros((len(mechanism.joints), len(file.tendons)))
-    length, points = np.zeros(len(file.tendons)), []
+    lengths = np.zeros(len(file.tendons))
+    points = PathPoint.array(sum(len(tendon.path) for tendon in file.tendons.values()))
+    unfilled = iter(points)
     for column, (name, tendon) in enumerate(file.tendons.items()):
         for joint, arm in tendon.moment_arms.items():
             key = ("tendons", name, "moment_arms", joint)
-            arms[index_of(joint, mechanism.joints, "moving joint", document, key), column] = arm
-        at_zero = []
-        for link_name, point in tendon.path:
+            row = index_of(joint, mechanism.joints, "moving joint", document, key)
+            arms[row, column] = arm
+        path_at_zero = []
+        for link_name, position in tendon.path:
             link = index_of(link_name, mechanism.links, "link", document, ("tendons", name, "path"))
-            points.append((column, link, point))
-            at_zero.append(_in_root_at_zero(mechanism.tree, link, np.array(point)))
-        length[column] = sum(map(math.dist, at_zero, at_zero[1:]))
-        length[column] -= tendon.preload / tendon.stiffness
-    routing = Routing(arms, np.array(points, PathPoint.dtype), length)
+            point = next(unfilled)
+            point.tendon = column
+            point.link = link
+            point.position = np.array(position)
+            path_at_zero.append(_in_root_at_zero(mechanism.tree, link, point.position))
+        length = sum(math.dist(start, end) for start, end in itertools.pairwise(path_at_zero))
+        lengths[column] = length - tendon.preload / tendon.stiffness
+    routing = Routing(arms, points, lengths)
     for name, crossed in zip(file.tendons, crossed_joints(mechanism.tree, routing).T, strict=True):
         if not crossed.any():
             raise document.error(("tendons", name), "crosses no joint. Route it over at least one.")
@@ -85,68 +103,106 @@ def _routing(mechanism: Mechanism, file: RobotFile, document: Document) -> Routi
 
 
 def _in_root_at_zero(tree: Tree, link: int, point: Floats) -> Floats:
+    """Return a link's point [m] (3,) in the root link's frame, with every joint at zero."""
     while link > 0:
         record = tree.links[link]
-        point, link = record["position"] + record["rotation"] @ point, record["parent"]
+        point = record.position + record.rotation @ point
+        link = record.parent
     return point
+
+
+def _winding(motors: dict[str, ActuatorSettings], file: RobotFile, document: Document) -> Floats:
+    """Return (T, A) the length of each tendon that is reeled in per length that a motor moves."""
+    names = tuple(file.tendons)
+    winding = np.zeros((len(names), len(motors)))
+    for column, (name, motor) in enumerate(motors.items()):
+        key = ("actuators", name, "tendons")
+        wound = motor.tendons
+        ratios = wound if isinstance(wound, dict) else dict.fromkeys(wound, 1.0)
+        for tendon, ratio in ratios.items():
+            row = index_of(tendon, names, "tendon", document, key)
+            if winding[row].any() or not file.tendons[tendon].motor or ratio == 0:
+                raise document.error(
+                    key, f"'{tendon}' is passive, wound twice or by 0. Give it one motor and ratio."
+                )
+            winding[row, column] = ratio
+    return winding
 
 
 def _with_default_servos(
     mechanism: Mechanism, file: RobotFile, document: Document, routing: Routing
 ) -> dict[str, ActuatorSettings]:
-    motors, driven = dict(file.actuators), set()
-    for name, motor in motors.items():
-        key = ("actuators", name, "joint")
-        if motor.joint:
-            index_of(motor.joint, mechanism.dofs, "independent joint", document, key)
-            if motor.joint in driven:
-                raise document.error(key, f"'{motor.joint}' has a motor already. Keep one.")
-            driven.add(motor.joint)
-    wound = {tendon for motor in motors.values() for tendon in motor.tendons}
+    """Return the file's motors by name, and after them a servo for whatever nothing else holds."""
+    driven = _driven_joints(mechanism, file, document)
+    wound = {tendon for motor in file.actuators.values() for tendon in motor.tendons}
     servos = [
         (name, ActuatorSettings(type="lead_screw", tendons=[name]))
         for name, tendon in file.tendons.items()
         if tendon.motor and name not in wound
     ]
-    held = np.asarray(crossed_joints(mechanism.tree, routing).any(axis=1))
+    has_tendon = np.asarray(crossed_joints(mechanism.tree, routing).any(axis=1))
     for coupling in mechanism.tree.couplings[::-1]:
-        held[coupling["leader"]] |= held[coupling["follower"]]
-    servos += [
-        (name, ActuatorSettings(type="geared_joint", joint=name))
-        for name, has_tendon in zip(mechanism.dofs, held, strict=False)
-        if not (has_tendon or name in driven or (name in file.joints and file.joints[name].spring))
-    ]
+        has_tendon[coupling.leader] |= has_tendon[coupling.follower]
+    for dof, name in enumerate(mechanism.dofs):
+        has_spring = name in file.joints and file.joints[name].spring
+        if not (has_tendon[dof] or has_spring or name in driven):
+            servos.append((name, ActuatorSettings(type="geared_joint", joint=name)))
+
+    motors = dict(file.actuators)
     for name, servo in servos:
-        if motors.setdefault(name, servo) is not servo:
+        if name in motors:
             raise document.error(
                 ("actuators", name),
                 "is named after a joint or tendon that it does not drive. Rename it.",
             )
+        motors[name] = servo
     if not motors and mechanism.dofs:
         raise document.error(("actuators",), "nothing drives this robot. Add a motor.")
     return motors
 
 
+def _driven_joints(mechanism: Mechanism, file: RobotFile, document: Document) -> set[str]:
+    """Return the joints that the file's motors drive. Each must be a degree of freedom."""
+    driven: set[str] = set()
+    for name, motor in file.actuators.items():
+        if motor.joint:
+            key = ("actuators", name, "joint")
+            index_of(motor.joint, mechanism.dofs, "independent joint", document, key)
+            if motor.joint in driven:
+                raise document.error(key, f"'{motor.joint}' has a motor already. Keep one.")
+            driven.add(motor.joint)
+    return driven
+
+
 def _actuator(name: str, motor: ActuatorSettings, pull: float, mechanism: Mechanism) -> Actuator:
-    joint, limits = mechanism.dofs.index(motor.joint) if motor.joint else -1, mechanism.limits
-    speed, travel, effort = 0.1, (-math.inf, math.inf), pull
+    """Fill in a motor's defaults. `pull` [N] is what its tendons bear at their most tension."""
     if motor.joint:
-        speed, effort = limits.velocity[joint], limits.effort[joint]
-        travel = float(limits.lower[joint]), float(limits.upper[joint])
-    per_radian = {
+        limits = mechanism.limits
+        joint = mechanism.dofs.index(motor.joint)
+        default_speed = limits.velocity[joint]
+        default_travel = (float(limits.lower[joint]), float(limits.upper[joint]))
+        effort = limits.effort[joint]
+    else:
+        joint = -1
+        default_speed = _TENDON_SPEED
+        default_travel = (-math.inf, math.inf)
+        effort = pull
+    per_geared_radian = {
         "lead_screw": (motor.lead or 0.0) / math.tau,
         "spool": motor.radius or 0.0,
         "geared_joint": 1.0,
-    }[motor.type] / motor.ratio
-    effort_driven, speed = motor.control == "effort", float(motor.speed or speed)
-    default_lag = 0.0 if effort_driven else 0.002
+    }[motor.type]
+    per_radian = per_geared_radian / motor.ratio
+    speed = float(motor.speed or default_speed)
+    effort_driven = motor.control == "effort"
+    default_lag = 0.0 if effort_driven else _POSITION_LAG
     return Actuator(
         name=name,
         joint=joint,
         effort_driven=effort_driven,
         speed=speed,
-        acceleration=motor.acceleration or 200 * speed,
-        travel=motor.travel or travel,
+        acceleration=motor.acceleration or _ACCELERATION_PER_SPEED * speed,
+        travel=motor.travel or default_travel,
         effort=float(effort),
         lag=default_lag if motor.lag is None else motor.lag,
         step=math.tau * per_radian / motor.steps_per_turn if motor.steps_per_turn else 0.0,

@@ -26,9 +26,20 @@ def shipped(kind: str) -> dict[str, Path]:
 
 
 def find(kind: str, name_or_path: str | Path, folder: Path = Path()) -> Path:
-    """Return the user's file, relative to `folder`, or else the shipped file of that name."""
-    name, path = str(name_or_path), resolve(str(name_or_path), folder)
-    if os.path.isfile(path) or path.suffix or "/" in name:
+    """Return the user's file, or else the shipped file of that name.
+
+    Args:
+        kind: Which shipped files to look among: `robots` or `scenarios`.
+        name_or_path: A shipped file's name, or a path. A path is returned even if nothing is there.
+        folder: What a relative path starts from.
+
+    Raises:
+        InputError: If it is a bare name, and neither a file nor a shipped one.
+    """
+    name = str(name_or_path)
+    path = resolve(name, folder)
+    looks_like_path = bool(path.suffix) or "/" in name
+    if looks_like_path or os.path.isfile(path):
         return path
     known = shipped(kind)
     if name not in known:
@@ -37,7 +48,13 @@ def find(kind: str, name_or_path: str | Path, folder: Path = Path()) -> Path:
 
 
 def resolve(name: str, folder: Path) -> Path:
-    """Turn a path, a `file://` or a `package://` address into a path. `folder` is its base."""
+    """Turn a path, a `file://` or a `package://` address into a path.
+
+    A relative one starts from `folder`. Backslashes count as slashes, and `~` is the home folder.
+
+    Raises:
+        InputError: If the package is not found.
+    """
     name = name.strip().replace("\\", "/")
     if name.startswith("package://"):
         package, _, rest = name.removeprefix("package://").partition("/")
@@ -46,7 +63,11 @@ def resolve(name: str, folder: Path) -> Path:
 
 
 def package_folder(package: str, near: Path) -> Path:
-    """Return a ROS package's folder: from a sourced ROS, or else from the folders around `near`."""
+    """Return a ROS package's folder: from a sourced ROS, or else from the folders around `near`.
+
+    Raises:
+        InputError: If it is in neither.
+    """
     if package == PACKAGE:
         return share_folder()
     around = [near.resolve(), *near.resolve().parents]
@@ -64,8 +85,10 @@ def package_folder(package: str, near: Path) -> Path:
 
 
 def _listed(variable: str) -> list[str]:
+    """Return the folders that an environment variable lists."""
     return [entry for entry in os.environ.get(variable, "").split(os.pathsep) if entry]
 
 
 def _declares(manifest: Path, package: str) -> bool:
+    """Return whether a `package.xml` exists, and is that of this package."""
     return os.path.isfile(manifest) and f"<name>{package}</name>".encode() in manifest.read_bytes()

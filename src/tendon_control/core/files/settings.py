@@ -7,9 +7,10 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationErr
 from pydantic_core import ErrorDetails, PydanticCustomError
 
 from tendon_control.core.errors import InputError, shorten, suggest
-from tendon_control.core.files.yaml_file import Document
+from tendon_control.core.files.yaml_file import Document, Key
 
-_COMMA = re.compile(r"[-+]?\d+,\d+")
+_SHORTEST_DIRECTION = 1e-12  # a shorter vector cannot be normalised
+_COMMA = re.compile(r"[-+]?\d+,\d+")  # a number with a decimal comma
 _COMMA_CURE = "Write decimals with a point, and no thousands separator."
 
 
@@ -24,12 +25,14 @@ class Settings(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _check_keys(cls, data: Any) -> Any:
+        """Refuse an unknown key, offering the nearest, and drop the keys that have no value."""
         if not isinstance(data, dict):
             return data
         valid = [info.alias or name for name, info in cls.model_fields.items()]
         for key in data:
             if key not in valid:
-                cure = _COMMA_CURE if str(key)[:1].isdigit() else suggest(str(key), valid)
+                split_by_comma = str(key)[:1].isdigit()  # YAML reads {a: 1,5} as {a: 1, 5: null}
+                cure = _COMMA_CURE if split_by_comma else suggest(str(key), valid)
                 raise PydanticCustomError("key", "unknown key. {cure}", {"key": key, "cure": cure})
         return {key: value for key, value in data.items() if value is not None}
 
@@ -38,7 +41,14 @@ Model = TypeVar("Model", bound=Settings)
 
 
 def setting(default: Any, unit: str, description: str, **bounds: Any) -> Any:
-    """Declare a setting. `default` is `...` if it must be given; `bounds` are ge, gt, le, lt."""
+    """Declare one field of a `Settings` class. The manual's tables are made from these.
+
+    Args:
+        default: Its value if the file gives none, or `...` if it must be given.
+        unit: Such as `N/m`, or empty if it has none.
+        description: What it does and when to change it, in one to three sentences.
+        **bounds: Pydantic's constraints, such as `ge`, `gt`, `le` and `lt`.
+    """
     return Field(default, description=description, json_schema_extra={"unit": unit}, **bounds)
 
 
@@ -50,28 +60,34 @@ def _ordered(pair: tuple[float, float]) -> tuple[float, float]:
 
 def _unit_length(vector: tuple[float, float, float]) -> tuple[float, float, float]:
     length = sum(part * part for part in vector) ** 0.5
-    if not 1e-12 < length < float("inf"):
+    if not _SHORTEST_DIRECTION < length < float("inf"):
         raise ValueError("a direction needs a length. Give e.g. [0, 0, 1].")
-    return vector[0] / length, vector[1] / length, vector[2] / length
+    x, y, z = vector
+    return x / length, y / length, z / length
 
 
 Vector = tuple[float, float, float]
-Direction = Annotated[Vector, AfterValidator(_unit_length)]
-Range = Annotated[tuple[float, float], AfterValidator(_ordered)]
+Direction = Annotated[Vector, AfterValidator(_unit_length)]  # is scaled to a length of 1
+Range = Annotated[tuple[float, float], AfterValidator(_ordered)]  # [lower, upper]
 
 
 def validate(model: type[Model], document: Document) -> Model:
-    """Check a document against its schema. Raises InputError naming the file, line and key."""
+    """Check a document against the schema `model`, and return it as an instance of that.
+
+    Raises:
+        InputError: For the first problem, naming the file, the line and the key.
+    """
     try:
         return model.model_validate(document.data)
     except ValidationError as error:
-        # Each member of a union reports; the one that got furthest is what the user meant.
-        problems = [_explain(details, document.data) for details in error.errors()]
-        first = problems[0][0]
-        key, problem = max(
-            (item for item in problems if item[0][: len(first)] == first), key=lambda i: len(i[0])
-        )
-        raise document.error(key, problem) from None
+        problems: dict[Key, str] = {}
+        for details in error.errors():
+            key = _key_of(details, document.data)
+            problems.setdefault(key, _explain(details))
+        # Each member of a union reports. The one that got furthest is what the user meant.
+        first = next(iter(problems))
+        deepest = max((key for key in problems if key[: len(first)] == first), key=len)
+        raise document.error(deepest, problems[deepest]) from None
 
 
 def check_version(document: Document, newest: int) -> None:
@@ -84,25 +100,40 @@ def check_version(document: Document, newest: int) -> None:
         )
 
 
-def _explain(details: ErrorDetails, data: Any) -> tuple[tuple[str | int, ...], str]:
+def _key_of(details: ErrorDetails, data: Any) -> Key:
+    """Return the key in the file's `data` that one of Pydantic's errors is about."""
+    location = details["loc"]
+    is_missing = details["type"] == "missing"
     key: list[str | int] = []
-    steps = details["loc"][:-1] if details["type"] == "missing" else details["loc"]
-    for step in steps:  # leave out the steps that name a union's member, not a key
+    for step in location[:-1] if is_missing else location:
         in_list = isinstance(data, list) and isinstance(step, int) and step < len(data)
-        if in_list or (isinstance(data, dict) and step in data):
+        in_section = isinstance(data, dict) and step in data
+        if in_list or in_section:  # any other step names a member of a union, and no key
             key.append(step)
             data = data[step]
-    kind, given, message = details["type"], details["input"], details["msg"]
+    if details["type"] == "key":
+        key.append(details["ctx"]["key"])
+    elif is_missing and not isinstance(location[-1], int):
+        key.append(location[-1])
+    return tuple(key)
+
+
+def _explain(details: ErrorDetails) -> str:
+    """Return one of Pydantic's errors in a user's words, to follow the name of its key."""
+    kind = details["type"]
+    given = details["input"]
+    message = details["msg"]
     if kind == "key":
-        return (*key, details["ctx"]["key"]), message
+        return message
     if kind == "missing" and isinstance(details["loc"][-1], int):
-        return tuple(key), f"{shorten(given)} has too few entries. Give them all."
+        return f"{shorten(given)} has too few entries. Give them all."
     if kind == "missing":
-        return (*key, details["loc"][-1]), "is missing. Add it."
+        return "is missing. Add it."
     if kind == "value_error":
-        return tuple(key), message.removeprefix("Value error, ")
+        return message.removeprefix("Value error, ")
     if kind in ("model_type", "dict_type"):
         message = "should be a section of 'key: value' entries"
     message = re.sub(r"^(Input|Tuple|List|String) | after validation", "", message)
-    comma = _COMMA.fullmatch(str(given)) or kind == "too_long"
-    return tuple(key), f"{message}; got {shorten(given)}. {_COMMA_CURE if comma else ''}".strip()
+    explanation = f"{message}; got {shorten(given)}."
+    may_be_decimal_comma = _COMMA.fullmatch(str(given)) or kind == "too_long"
+    return f"{explanation} {_COMMA_CURE}" if may_be_decimal_comma else explanation

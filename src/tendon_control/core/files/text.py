@@ -6,7 +6,10 @@ from pathlib import Path
 
 from tendon_control.core.errors import InputError
 
-_MARKS = (
+_SNIFFED_BYTES = 512  # at the start of a file, in which UTF-16 is looked for
+_END_OF_FILE = "\x1a"  # that DOS programs append
+# UTF-32 comes first, since its little-endian mark begins with that of UTF-16.
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF8, "utf-8-sig"),
@@ -16,7 +19,11 @@ _MARKS = (
 
 
 def read_bytes(path: Path, max_bytes: int) -> bytes:
-    """Return the file's content. A file over `max_bytes` is refused without being read whole."""
+    """Return the file's content.
+
+    Raises:
+        InputError: If it cannot be read, or is over `max_bytes`. It is then not read whole.
+    """
     try:
         with path.open("rb") as file:
             data = file.read(max_bytes + 1)
@@ -31,31 +38,60 @@ def read_bytes(path: Path, max_bytes: int) -> bytes:
 
 
 def decode(data: bytes, path: Path) -> str:
-    """Decode by the byte-order mark, else as UTF-16, UTF-8 or Windows-1252. Lines end in LF.
+    """Return a file's content as text, with lines that end in LF.
 
-    Numbers and keywords are ASCII in every code page, so a wrong guess among the legacy ones
-    can alter only a comment, or a name, which then fails to match and is reported.
+    It is decoded by its byte-order mark, or else as UTF-16, UTF-8 or Windows-1252. Numbers and
+    keywords are ASCII in every code page. So a wrong guess among the legacy ones can alter only a
+    comment, or a name, which then fails to match and is reported.
+
+    Args:
+        data: The content.
+        path: The file, for the message.
+
+    Raises:
+        InputError: If it is no text.
     """
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    head = data[:512]
-    if encoding is None and b"\0" in head:
-        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    encoding = _evident_encoding(data)
+    text: str | None
     try:
         text = data.decode(encoding or "utf-8")
     except UnicodeDecodeError:
-        text = "\0" if encoding else data.decode("cp1252", errors="replace")
-    if "\0" in text:
+        text = None if encoding else data.decode("cp1252", errors="replace")
+    if text is None or "\0" in text:
         raise InputError(f"{path}: not a text file, or a damaged one. Save it again as UTF-8.")
-    return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").removesuffix("\x1a")
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    return text.lstrip("\ufeff").removesuffix(_END_OF_FILE)
+
+
+def _evident_encoding(data: bytes) -> str | None:
+    """Return the encoding that a byte-order mark or UTF-16's zero bytes give away, if any."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if data.startswith(mark):
+            return encoding
+    head = data[:_SNIFFED_BYTES]
+    if b"\0" not in head:
+        return None
+    zeros_come_second = head[1::2].count(0) > head[::2].count(0)
+    return "utf-16-le" if zeros_come_second else "utf-16-be"
 
 
 def read_text(path: Path, max_bytes: int) -> str:
-    """Return the file's text, however it was encoded."""
+    """Return the file's text, however it was encoded.
+
+    Raises:
+        InputError: If it cannot be read, is over `max_bytes`, or is no text.
+    """
     return decode(read_bytes(path, max_bytes), path)
 
 
 def write_atomically(path: Path, text: str) -> None:
-    """Replace the file in one step, so that a crash or a full disk leaves the old one whole."""
+    """Replace the file in one step, so that a crash or a full disk leaves the old one whole.
+
+    The text is written as UTF-8, and missing folders are made.
+
+    Raises:
+        InputError: If it cannot be written.
+    """
     draft = path.with_name(f".{path.name}.{os.getpid()}.tmp")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)

@@ -15,12 +15,13 @@ _PROGRAM = """
 import os, pickle, pkgutil, signal, sys
 for name in ("SIGINT", "SIGTERM", "SIGHUP"):
     signal.signal(getattr(signal, name), signal.SIG_IGN)
-os.nice(5)
+os.nice(5)  # so that the control loop comes first
 sys.path[:] = pickle.load(sys.stdin.buffer)
 function, arguments = pickle.loads(pickle.load(sys.stdin.buffer))
 if isinstance(function, str):
     function = pkgutil.resolve_name(function)
-replies, sys.stdout = sys.stdout.buffer, sys.stderr
+replies = sys.stdout.buffer
+sys.stdout = sys.stderr  # so that a stray print cannot corrupt the replies
 function(sys.stdin.buffer, replies, *arguments)
 """
 
@@ -28,12 +29,20 @@ function(sys.stdin.buffer, replies, *arguments)
 def start_worker(
     function: Callable[..., None] | str, *arguments: Any, shared_files: Sequence[int] = ()
 ) -> "subprocess.Popen[bytes]":
-    """Call `function(requests, replies, *arguments)` there. The first two are binary pipes.
+    """Start a process that calls `function(requests, replies, *arguments)`.
 
-    `function` may be a name, `module:function`. Its libraries are then imported only there.
-    The worker outlasts Ctrl-C and the signals sent to the run, so that it can finish its files.
-    It must end when `requests` does, which happens however this process ends.
-    `shared_files` are descriptors that stay open there, under the same numbers.
+    `requests` and `replies` are binary pipes. The worker outlasts Ctrl-C and the signals that are
+    sent to the run, so that it can finish its files. So `function` must return when `requests`
+    ends, which happens however this process ends.
+
+    Args:
+        function: A function that can be pickled, or its name as `module:function`. With a name,
+            its libraries are imported only in the worker.
+        *arguments: Passed on to it, by pickling.
+        shared_files: File descriptors that stay open in the worker, under the same numbers.
+
+    Returns:
+        The process. Its `stdin` leads to `requests`, and its `stdout` comes from `replies`.
     """
     # Pickled twice, so that the pipe is emptied before the worker's imports and not after them.
     start = pickle.dumps(sys.path) + pickle.dumps(pickle.dumps((function, arguments)))

@@ -1,0 +1,172 @@
+"""The robot file's `tendons` and `actuators` sections."""
+
+from typing import Literal
+
+from pydantic import model_validator
+
+from tendon_control.core.files.settings import Range, Settings, Vector, setting
+
+
+class TendonSettings(Settings):
+    """An elastic tendon that only pulls."""
+
+    moment_arms: dict[str, float] = setting(
+        {},
+        "m",
+        "The tendon's constant moment arm at each joint that it crosses, by the joint's name: "
+        "torque = moment arm x tension. Use it where the tendon runs over pulleys.",
+    )
+    path: list[tuple[str, Vector]] = setting(
+        [],
+        "m",
+        "The points that the tendon runs through, from the motor on, each as [link, [x, y, z] in "
+        "that link's frame]. Use it where the tendon spans straight between guides, so that its "
+        "moment arms change with the pose.",
+    )
+    stiffness: float = setting(
+        1e5,
+        "N/m",
+        "The stiffness of the whole run, motor included. Measure it if the robot has no tension "
+        "sensors, as its pretension then rests on this number.",
+        ge=1,
+        le=1e8,
+    )
+    damping: float | None = setting(
+        None,
+        "N s/m",
+        "The damping in parallel with that stiffness. The default is 0.0002 s times `stiffness`.",
+        ge=0,
+    )
+    tension: Range = setting(
+        (1.0, 100.0),
+        "N",
+        "The least and the most tension that the tendon may carry. Raise the first if it goes "
+        "slack, and keep the second well below what breaks it.",
+    )
+    wrap: float = setting(
+        0.5,
+        "rad",
+        "The total angle by which the tendon turns round its guides with all joints at zero. "
+        "Friction grows with it, so raise it for a winding route or a sheath.",
+        ge=0,
+        le=20,
+    )
+    motor: bool = setting(
+        True,
+        "",
+        "Whether a motor winds the tendon. Set it to false for a passive tendon, which is fixed "
+        "at both ends.",
+    )
+    preload: float = setting(
+        0.0,
+        "N",
+        "The tendon's tension with all joints and motors at zero. Set it for a passive tendon "
+        "that is fitted taut.",
+        ge=0,
+    )
+
+    @model_validator(mode="after")
+    def _routed(self) -> "TendonSettings":
+        if not any(self.moment_arms.values()) and len(self.path) < 2:
+            raise ValueError("give moment_arms, or a path of two points or more.")
+        lowest, highest = self.tension
+        if lowest < 0 or lowest == highest:
+            raise ValueError("tension needs a range from 0 or more upwards, such as [2, 150].")
+        return self
+
+
+class ActuatorSettings(Settings):
+    """A motor and its transmission. Its position is m of tendon reeled in, or the joint's own."""
+
+    type: Literal["lead_screw", "spool", "geared_joint"] = setting(
+        ...,
+        "",
+        "The transmission. A `lead_screw` or a `spool` turns the motor's rotation into a length, "
+        "and a `geared_joint` turns a joint.",
+    )
+    tendons: list[str] | dict[str, float] = setting(
+        [],
+        "",
+        "The names of the tendons that the motor winds. If it winds them at different rates, give "
+        "for each name the length reeled in per length that the motor moves, negative for one "
+        "that it pays out.",
+    )
+    joint: str | None = setting(
+        None,
+        "",
+        "The name of the joint that the motor drives directly. Give either this or `tendons`.",
+    )
+    control: Literal["position", "effort"] = setting(
+        "position",
+        "",
+        "What the motor is commanded. Use `position` for a stepper or a position servo, and "
+        "`effort` for a motor whose torque or pull is commanded.",
+    )
+    lead: float | None = setting(
+        None,
+        "m",
+        "How far a lead screw travels in one turn. It is needed with `steps_per_turn` or "
+        "`holding_torque`.",
+        gt=0,
+    )
+    radius: float | None = setting(
+        None, "m", "A spool's radius. It is needed with `steps_per_turn` or `holding_torque`.", gt=0
+    )
+    ratio: float = setting(
+        1.0,
+        "",
+        "The gear ratio: turns of the motor for each turn of the screw, spool or joint.",
+        gt=0,
+    )
+    steps_per_turn: int | None = setting(
+        None,
+        "",
+        "A stepper's steps in one turn of its shaft, microsteps included. Leave it out for any "
+        "other motor.",
+        gt=0,
+    )
+    holding_torque: float | None = setting(
+        None,
+        "N m",
+        "A stepper's holding torque at its shaft, from its data sheet. Give it so that loads are "
+        "checked before a run on real boards.",
+        gt=0,
+    )
+    speed: float | None = setting(
+        None,
+        "m/s, rad/s",
+        "The top speed, of the tendon or the joint. Lower it if a stepper loses steps. The "
+        "default is the joint's `velocity`, or 0.1 for tendons.",
+        gt=0,
+    )
+    acceleration: float | None = setting(
+        None,
+        "m/s^2, rad/s^2",
+        "The greatest acceleration, which is also how hard the motor brakes after a fault. Lower "
+        "it if a stepper loses steps. The default is 200 times `speed`.",
+        gt=0,
+    )
+    travel: Range | None = setting(
+        None,
+        "m, rad",
+        "The lowest and the highest position that may be commanded. The default is the joint's "
+        "limits. A tendon's motor has none by default, and needs them on a stepper board.",
+    )
+    lag: float | None = setting(
+        None,
+        "s",
+        "The time constant with which the motor follows a command. Raise it for a slow servo. The "
+        "default is 0.002 for position control and 0 for effort.",
+        ge=0,
+        le=1,
+    )
+
+    @model_validator(mode="after")
+    def _complete(self) -> "ActuatorSettings":
+        drives_one_kind = bool(self.tendons) != bool(self.joint)
+        if not drives_one_kind or (self.tendons and self.type == "geared_joint"):
+            raise ValueError("give tendons (for a lead_screw or spool) or a joint, not both.")
+        needed = {"lead_screw": "lead", "spool": "radius"}.get(self.type)
+        if (self.steps_per_turn or self.holding_torque) and needed and not getattr(self, needed):
+            raise ValueError(f"a {self.type} with steps or a holding torque needs its {needed}.")
+        return self
