@@ -71,21 +71,6 @@ class Loop(Record):
     damping: float  # [N m s/rad] of a revolute cut joint
 
 
-# `loops["size"]` is another name for `loops["length_scale"]`.
-Loop.dtype = np.dtype(
-    (
-        np.record,
-        np.dtype(
-            [
-                (("size", name) if name == "length_scale" else name, Loop.dtype[name])
-                for name in Loop.dtype.names or ()
-            ],
-            align=True,
-        ),
-    )
-)
-
-
 class PathPoint(Record):
     """A guide or an anchor through which a tendon runs."""
 
