@@ -25,9 +25,11 @@ from tendon_control.scenario.run import Run
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 import conic
-from hands import Bench, ring_scenario
+from hands import GraspBench, ring_scenario
 
 QUICK = "--quick" in sys.argv
+DAQP_INEQUALITY = 0
+DAQP_EQUALITY = 5
 
 
 def timed(function, *arguments, clock=time.thread_time):
@@ -42,10 +44,12 @@ def hand_against_clarabel():
 
     The whole stage also does kinematics, normals and the load filter, and builds that cost.
     """
-    bench, random = Bench("hand"), np.random.default_rng(0)
+    bench = GraspBench("hand")
+    random = np.random.default_rng(0)
     bench.hold([0, 0, 1], 0.5)
     plan = bench.stage.plan
-    solve, solves, stages, theirs, gaps = bind(solve_plan, plan), [], [], [], []
+    solve = bind(solve_plan, plan)
+    solves, stages, theirs, gaps = [], [], [], []
     for tick in range(1000 if QUICK else 5000):
         push = 2 * np.sin(tick / 50) * np.eye(3)[tick // 314 % 3]
         bench.prepare(push + random.normal([0, 0, 1], 0.045))
@@ -66,11 +70,16 @@ def hand_against_clarabel():
 def finger_against_daqp():
     """Both find the least tensions for a torque, from moment arms that are given."""
     robot = load_robot("finger")
-    pose, solver = Kinematics(robot).move_to([0, -0.17, -1.25]), TensionSolver(robot)
-    holding, contact, arms = pose.holding_torque(), np.zeros(3), pose.tendon_map()[1]
+    pose = Kinematics(robot).move_to([0, -0.17, -1.25])
+    holding = pose.holding_torque()
+    contact = np.zeros(3)
+    _, arms = pose.tendon_map()
+    solver = TensionSolver(robot)
     solver.solve(pose, holding)
-    solve, bounds = bind(distribute, solver.winding, 0, holding, contact), solver.winding.tendons
-    rows, kinds = np.ascontiguousarray(1e3 * arms), np.array([0] * 4 + [5] * 3, np.intc)
+    solve = bind(distribute, solver.winding, 0, holding, contact)
+    bounds = solver.winding.tendons
+    rows = np.ascontiguousarray(1e3 * arms)  # in mm, which scales DAQP's problem well
+    kinds = np.array([DAQP_INEQUALITY] * 4 + [DAQP_EQUALITY] * 3, np.intc)
     ours, theirs, gaps = [], [], []
     for tick in range(2000 if QUICK else 20_000):
         force = [3 + np.sin(tick / 30), -6 * np.sin(tick / 200) ** 2, np.cos(tick / 70)]

@@ -14,6 +14,8 @@ from tendon_control.kinematics.forward import Kinematics
 from tendon_control.model.load import load_robot
 
 ROOT = Path(__file__).parents[1]
+PERIOD = 0.002  # [s]
+# The stiffness [N m/rad] and the rest angle [rad] of each joint of an underactuated finger.
 SPRINGS = {"mcp_side": (0.5, 0.0), "mcp": (0.15, 0.3), "pip": (0.1, -0.2)}
 
 
@@ -36,10 +38,11 @@ def ring_hand(folder, count, drive="tendons"):
         file["tips"].append(f"f{i}_tip")
         file["home"] |= {f"f{i}_mcp": 0.0, f"f{i}_pip": -0.5}
         file["couplings"][f"f{i}_dip"] = finger["couplings"]["dip"] | {"leader": f"f{i}_pip"}
-        for name, tendon in finger["tendons"].items() if drive == "tendons" else ():
-            arms = {f"f{i}_{joint}": arm for joint, arm in tendon["moment_arms"].items()}
-            file["tendons"][f"f{i}_{name}"] = tendon | {"moment_arms": arms}
-        if drive in ("one flexor each", "shared motor"):
+        if drive == "tendons":
+            for name, tendon in finger["tendons"].items():
+                arms = {f"f{i}_{joint}": arm for joint, arm in tendon["moment_arms"].items()}
+                file["tendons"][f"f{i}_{name}"] = tendon | {"moment_arms": arms}
+        elif drive in ("one flexor each", "shared motor"):
             for joint, (stiffness, rest) in SPRINGS.items():
                 spring = {"stiffness": stiffness, "rest": rest}
                 file["joints"][f"f{i}_{joint}"] = {"spring": spring, "damping": 0.002}
@@ -72,24 +75,37 @@ def ring_scenario(folder, count, drive="tendons"):
     return folder / "hold.yaml"
 
 
-class Bench:
-    """A hand at home on a ball that fits it, each tip asked to press towards the ball's centre."""
+def circle_centre(points):
+    """Return the centre (2,) of the circle that best fits the points (n, 2)."""
+    slopes = 2 * points
+    squares = (points**2).sum(axis=1)
+    centre, *_ = np.linalg.lstsq(slopes - slopes.mean(0), squares - squares.mean(), rcond=None)
+    return centre
+
+
+class GraspBench:
+    """A hand at home on a ball that fits it, each tip asked to press towards the ball's centre.
+
+    `bench[group]` is a view of the tick, with a row for each of the group's owners.
+    """
 
     def __init__(self, robot, least=0.1, **settings):
-        self.robot = robot = load_robot(robot)
+        robot = load_robot(robot)
+        self.robot = robot
         groups = (*channels.STATE, *channels.TASK_REFERENCE, *GraspOptimizer.writes)
         self.layout = channels.Layout(robot, groups)
-        self.stage = GraspOptimizer(Setup(robot, self.layout, 0.002), GraspSettings(**settings))
-        self.tick, self.pose = np.zeros(len(self.layout.names)), Kinematics(robot)
+        self.stage = GraspOptimizer(Setup(robot, self.layout, PERIOD), GraspSettings(**settings))
+        self.pose = Kinematics(robot)
         self.tips = np.array([self.pose.position(tip) for tip in robot.tips])
-        squares, plane = (self.tips[:, :2] ** 2).sum(axis=1), 2 * self.tips[:, :2]
-        centre = np.linalg.lstsq(plane - plane.mean(0), squares - squares.mean(), rcond=None)[0]
-        inwards = np.append(centre, self.tips[:, 2].mean()) - self.tips
+        inwards = np.append(circle_centre(self.tips[:, :2]), self.tips[:, 2].mean()) - self.tips
         self.inwards = inwards / np.linalg.norm(inwards, axis=1, keepdims=True)
         self.asked = least * self.inwards
+
+        self.tick = np.zeros(len(self.layout.names))
+        self.tick[self.layout.index("running")] = 1.0
         self[channels.JOINT_POSITION][:, 0] = robot.home[: len(robot.dofs)]
-        self[channels.MODE][0, 0] = 1.0
-        self[channels.TIP_POSITION_REF][:], self[channels.TIP_CONTACT][:] = self.tips, 1.0
+        self[channels.TIP_POSITION_REF][:] = self.tips
+        self[channels.TIP_CONTACT][:] = 1.0
 
     def __getitem__(self, group):
         return self.tick[self.layout[group]].reshape(-1, len(group.suffixes))
@@ -107,12 +123,12 @@ class Bench:
         forces += np.linalg.pinv(grasp) @ (np.append(load, [0, 0, 0]) - grasp @ forces)
         self[channels.TIP_FORCE][:] = forces.reshape(-1, 3)
         self[channels.TIP_FORCE_REF][:] = self.asked
-        self.tick[0] += 0.002
+        self.tick[self.layout.index("t")] += PERIOD
 
     def hold(self, load, seconds=1.0):
         """Return the forces (ticks, tips, 3) that the stage asks for."""
         forces = []
-        for _ in range(round(seconds / 0.002)):
+        for _ in range(round(seconds / PERIOD)):
             self.prepare(load)
             self.stage.step(self.tick)
             forces.append(self[channels.TIP_FORCE_REF].copy())

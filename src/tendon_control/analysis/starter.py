@@ -1,4 +1,7 @@
-"""Choose a tip, a home pose and a small motion that suit a robot known only from its URDF."""
+"""Choose a tip, a home pose and a small motion that suit a robot known only from its URDF.
+
+Joint vectors have an entry for each of the d degrees of freedom, in rad or m.
+"""
 
 import math
 import re
@@ -12,21 +15,38 @@ from tendon_control.kinematics.ik_inputs import joint_ranges
 from tendon_control.kinematics.ik_problem import chain_length, moved_by
 from tendon_control.model.robot import Robot
 
+# Patterns for the name of a tool's frame, the most telling first.
 _TOOL_NAMES = (
     "tcp",
     "tool0|tool_frame|tool$",
     r"(\b|_)(ee|eef)(\b|_)|end_?effector",
     "flange|gripper_frame",
 )
-_CANDIDATES = 300
-_SWING = 0.15  # the most that a joint moves, as a share of its range or of a turn
+
+_HOME_CANDIDATES = 300
+_HOME_SPREAD = 0.3  # of a joint's range or of a turn: how far from its middle a candidate may be
+_UNFOLDED_REACH = 0.55  # of the chain's length: nearer to its shoulder, an arm may touch itself
+_ABOVE_BASE_BONUS = 4  # on the score of a pose whose tip is above the base, as on a table
+
+_SWING = 0.15  # the most that a joint moves, as a share of its range
+_WIDEST_RANGE = 2.0  # [rad or m] a wider range counts as this for the swing
+_SHARE_OF_ROOM = 0.7  # and at most this share of the way to its nearer limit
+_SHARE_OF_LIMITS = 0.3  # of a joint's velocity and acceleration limits
+_FASTEST_RATE = 1.0  # [rad/s]
+
+# As shares of the chain's length: the least singular value of a tip that can draw a circle, and
+# that circle's largest and smallest radius.
+_LEAST_MOBILITY = 0.05
+_LARGEST_RADIUS = 0.06
+_SMALLEST_RADIUS = 0.005
+_EASING_PEAK = 1.5  # a lap that eases in and out has this peak rate over its mean
 
 
 class Circle(NamedTuple):
     """A circle through the tip's home position, in the plane of two axes of the root frame."""
 
-    start: Floats  # [m] (3,)
-    axes: tuple[int, int]
+    start: Floats  # [m] (3,) that position
+    axes: tuple[int, int]  # 0 is x, 1 is y and 2 is z
     radius: float  # [m]
     rate: float  # [rad/s] the fastest that is still easy for the joints
 
@@ -35,66 +55,99 @@ def choose_tips(robot: Robot) -> tuple[str, ...]:
     """Return the tips, the most mobile first. An arm with a gripper has one: the tool's frame."""
     movers = {name: moved_by(robot, link) for link, name in enumerate(robot.links)}
     tips = sorted(robot.tips, key=lambda tip: -movers[tip].sum())
-    arm = np.all([movers[tip] for tip in tips], axis=0)
-    if 2 * arm.sum() <= movers[tips[0]].sum():
+    shared = np.all([movers[tip] for tip in tips], axis=0)  # the joints that move every tip
+    is_arm = shared.sum() > movers[tips[0]].sum() / 2
+    if not is_arm:
         return tuple(tips)
-    on_wrist = [name for name in robot.links if (movers[name] == arm).all()] or tips[:1]
-    near = [name for name in robot.links[::-1] if (movers[name] != arm).sum() <= 1]  # less a jaw
-    named = [n for words in _TOOL_NAMES for n in near if re.search(words, n, re.IGNORECASE)]
-    return (named[0] if named else on_wrist[-1],)
+
+    # A tool's frame may hang from one of the gripper's jaws, and so have one joint more.
+    near_wrist = [name for name in reversed(robot.links) if (movers[name] != shared).sum() <= 1]
+    for pattern in _TOOL_NAMES:
+        for name in near_wrist:
+            if re.search(pattern, name, re.IGNORECASE):
+                return (name,)
+    on_wrist = [name for name in robot.links if (movers[name] == shared).all()]
+    return (on_wrist[-1] if on_wrist else tips[0],)
 
 
 def choose_home(robot: Robot, tip: str) -> Floats:
-    """Return positions (d,) near the middle of the ranges, in which the tip moves freely."""
+    """Return positions [rad or m] (d,) in which the tip moves freely.
+
+    They are the best of some random poses. A good one is far from singular, unfolded, above the
+    base, and near the middle of the ranges. Joints that do not move the tip stay at `robot.home`.
+    """
+    link = robot.link_index(tip)
+    moves_tip = moved_by(robot, link)
     lower, upper = joint_ranges(robot)
-    middle, spread = 0.5 * (lower + upper), 0.3 * np.minimum(upper - lower, math.tau)
-    moves = moved_by(robot, robot.link_index(tip))
-    shares = np.random.default_rng(0).uniform(-1, 1, (_CANDIDATES, len(middle)))
-    poses = np.where(moves, middle + spread * shares, robot.home[: len(middle)])
-    poses = np.clip(poses.round(3), lower, upper)
-    kinematics, scores = Kinematics(robot), []
-    length, chain = chain_length(robot, robot.link_index(tip)), robot.chain(robot.link_index(tip))
-    shoulder = next(robot.links[link] for link in chain if robot.tree.links["joint"][link] >= 0)
-    for pose in poses:
-        jacobian = kinematics.move_to(pose).jacobian(tip)[:, moves]
-        jacobian[3:] *= length / 4
-        ease = np.linalg.svd(jacobian, compute_uv=False)[-1]
-        above = kinematics.position(tip)[2] > 0  # most arms stand on a table
-        reach = np.linalg.norm(kinematics.position(tip) - kinematics.position(shoulder))
-        clear = min(reach / (0.55 * length), 1.0) ** 4  # a folded arm may touch itself
-        stray = np.mean((pose - middle)[moves] ** 2)
-        scores.append((ease * clear + 1e-9) * (1 + 3 * above) / (1 + stray))
-    return np.array(poses[np.argmax(scores)])
+    middle = 0.5 * (lower + upper)
+    spread = _HOME_SPREAD * np.minimum(upper - lower, math.tau)
+    shares = np.random.default_rng(0).uniform(-1, 1, (_HOME_CANDIDATES, len(middle)))
+    candidates = np.where(moves_tip, middle + spread * shares, robot.home[: len(middle)])
+    candidates = np.clip(candidates.round(3), lower, upper)
+
+    pose = Kinematics(robot)
+    length = chain_length(robot, link)
+    moving_links = (other for other in robot.chain(link) if robot.tree.links[other].joint >= 0)
+    shoulder = robot.links[next(moving_links)]
+
+    def score(positions: Floats) -> float:
+        jacobian = pose.move_to(positions).jacobian(tip)[:, moves_tip]
+        jacobian[3:] *= length / 4  # a lever arm, so that turning compares with moving
+        mobility = np.linalg.svd(jacobian, compute_uv=False)[-1]
+        position = pose.position(tip)
+        reach = np.linalg.norm(position - pose.position(shoulder))
+        unfolded = min(reach / (_UNFOLDED_REACH * length), 1.0) ** 4
+        bonus = _ABOVE_BASE_BONUS if position[2] > 0 else 1
+        off_middle = np.mean((positions - middle)[moves_tip] ** 2)
+        # The tiny addition lets the other factors decide if every pose is singular.
+        return (mobility * unfolded + 1e-9) * bonus / (1 + off_middle)
+
+    return np.array(max(candidates, key=score))
 
 
 def joint_swings(robot: Robot, home: Floats) -> Floats:
-    """Return how far (d,) each joint may move from `home` either way, with room to spare."""
+    """Return how far [rad or m] (d,) each joint may move either way from the positions `home`."""
     lower, upper = joint_ranges(robot)
-    room = 0.7 * np.minimum(home - lower, upper - home)
-    return np.minimum(_SWING * np.minimum(upper - lower, 2.0), room)
+    room = _SHARE_OF_ROOM * np.minimum(home - lower, upper - home)
+    return np.minimum(_SWING * np.minimum(upper - lower, _WIDEST_RANGE), room)
 
 
 def easy_rate(robot: Robot, amplitudes: Floats) -> float:
-    """Return a rate [rad/s] of at most 1, for sinusoids (d,) well within the joints' limits."""
-    limits, count = robot.limits, len(amplitudes)
-    sizes = np.maximum(amplitudes, 1e-12)
-    by_speed = 0.3 * limits.velocity[:count] / sizes
-    return float(min(1.0, by_speed.min(), (0.3 * limits.acceleration[:count] / sizes).min() ** 0.5))
+    """Return a rate [rad/s] at which sinusoids stay well within the joints' limits.
+
+    Args:
+        robot: With the limits on velocity and acceleration.
+        amplitudes: [rad or m] (d,) of each joint's sinusoid.
+    """
+    dofs = len(amplitudes)
+    amplitudes = np.maximum(amplitudes, 1e-12)
+    by_velocity = (_SHARE_OF_LIMITS * robot.limits.velocity[:dofs] / amplitudes).min()
+    by_acceleration = (
+        _SHARE_OF_LIMITS * robot.limits.acceleration[:dofs] / amplitudes
+    ).min() ** 0.5
+    return float(min(_FASTEST_RATE, by_velocity, by_acceleration))
 
 
 def choose_circle(robot: Robot, tip: str, home: Floats) -> Circle | None:
-    """Return a circle that the tip can draw, or None if it cannot move in all three directions."""
-    kinematics, length = Kinematics(robot).move_to(home), chain_length(robot, robot.link_index(tip))
-    jacobian = kinematics.jacobian(tip)[:3]
-    values = np.linalg.svd(jacobian, compute_uv=False)
-    if len(values) < 3 or values[2] < 0.05 * length:
+    """Return the largest easy circle that a tip can draw from the positions `home` (d,).
+
+    It is None if the tip cannot move in all three directions, or only in a tiny circle.
+    """
+    pose = Kinematics(robot).move_to(home)
+    length = chain_length(robot, robot.link_index(tip))
+    jacobian = pose.jacobian(tip)[:3]
+    singular_values = np.linalg.svd(jacobian, compute_uv=False)
+    if len(singular_values) < 3 or singular_values[-1] < _LEAST_MOBILITY * length:
         return None
-    circles, inverse = [], np.linalg.pinv(jacobian)
+    inverse = np.linalg.pinv(jacobian)
+    swings = joint_swings(robot, home)
+    circles = []
     for axes in ((0, 1), (0, 2), (1, 2)):
-        per_metre = np.linalg.norm(inverse[:, axes], axis=1)
-        used = per_metre > 1e-9
-        radius = min(0.06 * length, (0.5 * joint_swings(robot, home)[used] / per_metre[used]).min())
-        rate = easy_rate(robot, 1.5 * radius * per_metre)
-        circles.append(Circle(kinematics.position(tip), axes, radius, rate))
+        joint_per_metre = np.linalg.norm(inverse[:, axes], axis=1)
+        moving = joint_per_metre > 1e-9
+        largest_diameter = (swings[moving] / joint_per_metre[moving]).min()
+        radius = min(_LARGEST_RADIUS * length, 0.5 * largest_diameter)
+        rate = easy_rate(robot, _EASING_PEAK * radius * joint_per_metre)
+        circles.append(Circle(pose.position(tip), axes, radius, rate))
     best = max(circles, key=lambda circle: circle.radius)
-    return best if best.radius > 0.005 * length else None
+    return best if best.radius > _SMALLEST_RADIUS * length else None

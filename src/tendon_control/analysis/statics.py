@@ -1,4 +1,4 @@
-"""The balance of a system of bodies and tendons: A f + w = 0 (the paper's eq. 3).
+"""The balance of a system of bodies and tendons: A f + w = 0 (Bicchi and Prattichizzo, eq. 3).
 
 f lists what each connection transmits, then the tensions. Moments are taken about the system's
 middle, and every torque is divided by the system's size. So all of f and w is in newtons, and
@@ -12,20 +12,36 @@ import numpy as np
 from tendon_control.analysis.problem import WORLD, Connection, ForceProblem, Vector
 from tendon_control.core.compiled import Floats
 
+_POINT_SIZE = 1e-9  # [m] a system that is smaller than this is one point, and is not scaled
+
 
 @dataclass(frozen=True)
 class Statics:
-    """The matrices of a problem with n bodies, s entries in f and q motors."""
+    """The matrices of a problem with n moving bodies, s entries in f and q motors.
+
+    Vectors are in the world frame.
+
+    Attributes:
+        problem: What they were built from.
+        balance: (6 n, s) A. Each body has three rows of force, then three of moment.
+        load: [N] (6 n,) w.
+        stiffness: [N/m] (s,) the diagonal of K, with a spring for each entry of f.
+        motors: By motor, the entries of f that it reels in.
+        wrenches: By connection, the (6, s) map from f to its force [N] and torque [N m].
+        tendons: By tendon, its entry in f.
+        middle: [m] (3,) the point about which moments are taken.
+        size: [m] the distance from there to the furthest point, by which torques are divided.
+    """
 
     problem: ForceProblem
-    balance: Floats  # (6 n, s): A. Each body has a force, then a moment
-    load: Floats  # (6 n,): w
-    stiffness: Floats  # (s,): the diagonal of K [N/m]
-    motors: dict[str, list[int]]  # the entries of f that each motor reels in
-    wrenches: dict[str, Floats]  # (6, s): from f to a connection's force [N] and torque [N m]
-    tendons: dict[str, int]  # each tendon's entry in f
-    middle: Floats  # (3,) [m]
-    size: float  # [m]
+    balance: Floats
+    load: Floats
+    stiffness: Floats
+    motors: dict[str, list[int]]
+    wrenches: dict[str, Floats]
+    tendons: dict[str, int]
+    middle: Floats
+    size: float
 
     @property
     def selection(self) -> Floats:
@@ -37,55 +53,56 @@ class Statics:
 
 
 def assemble(problem: ForceProblem) -> Statics:
-    """Build the matrices."""
-    points = np.array(
-        [connection.point for connection in problem.connections.values()]
-        + [point for tendon in problem.tendons.values() for _, point in tendon.path]
-    )
-    middle = points.mean(axis=0)
-    spread = float(np.linalg.norm(points - middle, axis=1).max())
-    size = spread if spread > 1e-9 else 1.0
+    """Return the matrices of a problem that `load_problem` has checked."""
+    middle, size = _middle_and_size(problem)
     bases = {name: _transmitted(connection) for name, connection in problem.connections.items()}
-    count = sum(basis.shape[1] for basis in bases.values()) + len(problem.tendons)
-    rows = {name: index for index, name in enumerate([*problem.moving_bodies, WORLD])}
-    balance, load = np.zeros((len(rows), 6, count)), np.zeros((len(rows), 6))
+    entries = sum(basis.shape[1] for basis in bases.values()) + len(problem.tendons)
+    bodies = [*problem.moving_bodies, WORLD]  # the world's rows are filled in, but not returned
+    balance = {body: np.zeros((6, entries)) for body in bodies}
+    stiffness: list[float] = []  # grows by one for each entry of f
 
-    def shift(point: Vector) -> Floats:
+    def to_middle(point: Vector) -> Floats:
         """Return G = [[I, 0], [c x, I]], which carries a wrench from `point` to the middle."""
         matrix = np.eye(6)
         matrix[3:, :3] = np.cross(np.eye(3), (point - middle) / size)
         return matrix
 
-    stiffness: list[float] = []
     wrenches = {}
     for name, connection in problem.connections.items():
-        wrench = np.zeros((6, count))
-        wrench[:, len(stiffness) : len(stiffness) + bases[name].shape[1]] = bases[name]
-        balance[rows[connection.bodies[0]]] += shift(connection.point) @ wrench
-        balance[rows[connection.bodies[1]]] -= shift(connection.point) @ wrench
+        basis = bases[name]
+        first_entry = len(stiffness)
+        wrench = np.zeros((6, entries))
+        wrench[:, first_entry : first_entry + basis.shape[1]] = basis
+        about_middle = to_middle(connection.point) @ wrench
+        first_body, second_body = connection.bodies
+        balance[first_body] += about_middle
+        balance[second_body] -= about_middle
         wrench[3:] *= size
         wrenches[name] = wrench
         linear = connection.stiffness.linear or problem.stiffness.linear
         angular = connection.stiffness.angular or problem.stiffness.angular
-        stiffness += [linear if part[:3].any() else angular / size**2 for part in bases[name].T]
+        stiffness += [linear if column[:3].any() else angular / size**2 for column in basis.T]
 
     tendons: dict[str, int] = {}
     motors: dict[str, list[int]] = {}
     for name, tendon in problem.tendons.items():
-        tendons[name] = entry = len(stiffness)
+        entry = len(stiffness)
+        tendons[name] = entry
         stiffness.append(tendon.stiffness or problem.stiffness.tendon)
         for (body, point), pull in zip(tendon.path, _pulls(tendon.path), strict=True):
-            balance[rows[body], :, entry] += shift(point)[:, :3] @ pull
+            balance[body][:, entry] += to_middle(point)[:, :3] @ pull
         if tendon.motor is not False:
-            motors.setdefault(name if tendon.motor is True else tendon.motor, []).append(entry)
+            motor = name if tendon.motor is True else tendon.motor
+            motors.setdefault(motor, []).append(entry)
 
-    for item in problem.loads:
-        wrench = np.concatenate([item.force, np.divide(item.torque, size)])
-        load[rows[item.body]] += shift(item.point) @ wrench if item.point else wrench
+    loads = {body: np.zeros(6) for body in bodies}
+    for load in problem.loads:
+        wrench = np.concatenate([load.force, np.divide(load.torque, size)])
+        loads[load.body] += to_middle(load.point) @ wrench if load.point else wrench
     return Statics(
         problem=problem,
-        balance=balance[:-1].reshape(-1, count),
-        load=load[:-1].ravel(),
+        balance=np.vstack([balance[body] for body in problem.moving_bodies]),
+        load=np.concatenate([loads[body] for body in problem.moving_bodies]),
         stiffness=np.array(stiffness),
         motors=motors,
         wrenches=wrenches,
@@ -95,22 +112,45 @@ def assemble(problem: ForceProblem) -> Statics:
     )
 
 
+def _middle_and_size(problem: ForceProblem) -> tuple[Floats, float]:
+    """Return the mean [m] (3,) of the connections' and tendons' points, and their radius [m]."""
+    points = np.array(
+        [connection.point for connection in problem.connections.values()]
+        + [point for tendon in problem.tendons.values() for _, point in tendon.path]
+    )
+    middle = points.mean(axis=0)
+    radius = float(np.linalg.norm(points - middle, axis=1).max())
+    return middle, radius if radius > _POINT_SIZE else 1.0
+
+
 def _transmitted(connection: Connection) -> Floats:
     """Return H', shape (6, k): orthonormal wrenches that span what the connection can bear."""
-    every, none = np.eye(3), np.zeros((0, 3))
-    across = np.linalg.svd([connection.axis])[2][1:] if connection.axis else none
-    forces, torques = every, across
+    every_direction = np.eye(3)
+    no_direction = np.zeros((0, 3))
+    across_axis = no_direction
+    if connection.axis:
+        _, _, axis_and_across = np.linalg.svd([connection.axis])
+        across_axis = axis_and_across[1:]
+    # A cone without width would leave the barrier no inside, so only the normal force is kept.
+    is_frictionless = connection.friction == 0
+
     if connection.type == "slider":
-        forces, torques = across, every
-    elif connection.type == "weld":
-        torques = every
-    elif connection.spin_friction:
-        torques = np.array([connection.normal])
-    if connection.friction == 0:  # a cone without width would leave the barrier no inside
+        forces = across_axis
+    elif is_frictionless:
         forces = np.array([connection.normal])
-        torques = none if connection.spin_friction else torques
+    else:
+        forces = every_direction
+
+    if connection.type in ("slider", "weld"):
+        torques = every_direction
+    elif connection.spin_friction:
+        torques = no_direction if is_frictionless else np.array([connection.normal])
+    else:
+        torques = across_axis
+
     basis = np.zeros((6, len(forces) + len(torques)))
-    basis[:3, : len(forces)], basis[3:, len(forces) :] = forces.T, torques.T
+    basis[:3, : len(forces)] = forces.T
+    basis[3:, len(forces) :] = torques.T
     return basis
 
 

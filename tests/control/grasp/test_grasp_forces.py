@@ -3,11 +3,11 @@
 import conic
 import numpy as np
 import pytest
-from hands import Bench, ring_hand
+from hands import GraspBench, ring_hand
 from numpy.testing import assert_allclose
 from scipy.spatial.transform import Rotation
 
-from tendon_control.control.grasp.contacts import CONTACT, refine_normals
+from tendon_control.control.grasp.contacts import GraspContact, refine_normals
 from tendon_control.core import channels
 from tendon_control.core.errors import InputError
 from tendon_control.core.faults import Fault
@@ -17,7 +17,9 @@ WEIGHT = np.array([0.0, 0.0, 1.0])
 
 @pytest.fixture(params=["shipped", "joint motors", "one flexor each", "shared motor"])
 def bench(request, tmp_path):
-    return Bench("hand" if request.param == "shipped" else ring_hand(tmp_path, 3, request.param))
+    return GraspBench(
+        "hand" if request.param == "shipped" else ring_hand(tmp_path, 3, request.param)
+    )
 
 
 def cone_margins(bench, forces, friction=0.5):
@@ -46,36 +48,39 @@ def test_the_forces_of_springy_digits_add_up_to_what_is_measured(bench):
 
 @pytest.mark.parametrize("load", [[0, 0, 0], [0, 0, 3], [2, 0, 1], [-2, 0, 1], [0, 2, 1]])
 def test_the_hands_forces_are_in_their_cones_and_its_tendons_can_give_them(load):
-    bench = Bench("hand")
+    bench = GraspBench("hand")
     forces, robot, pose = bench.hold(load)[-1], bench.robot, bench.pose
     assert (cone_margins(bench, forces) > 0).all()
     torque = pose.holding_torque()
     for tip, force, contact in zip(robot.tips, forces, bench.stage.contacts, strict=True):
         moment = np.cross(0.007 * contact["normal"], force)
         torque += pose.jacobian(tip).T @ np.concatenate([force, moment])
-    digits, tensions = bench.stage.digits, np.empty(21)
-    for start, end in zip(digits.first, digits.first[1:], strict=False):
-        maps, pulls = digits.tensions[start[3] : end[3]], bench.stage.plan.pulls[start[2] : end[2]]
-        tendons = digits.drives["tendon"][start[3] : end[3]]
+    digits = bench.stage.digits
+    tensions = np.empty(21)
+    for digit in digits.spans:
+        drives = slice(digit.drives.start, digit.drives.stop)
+        maps = digits.tension_maps[drives]
+        tendons = digits.drives["tendon"][drives]
+        pulls = bench.stage.plan.pulls[digit.motors.start : digit.motors.stop]
         tensions[tendons] = maps[:, : len(pulls)] @ pulls + maps[:, -1]
     assert_allclose(pose.tendon_map()[1] @ tensions, torque, atol=2e-4)
     assert ((tensions > 2) & (tensions < 150)).all()
 
 
 def test_rigid_digits_yield_to_a_load(tmp_path):
-    bench = Bench(ring_hand(tmp_path, 3, "joint motors"))
+    bench = GraspBench(ring_hand(tmp_path, 3, "joint motors"))
     assert 0.4 < bench.hold(WEIGHT)[-1, :, 2].sum() < 0.8
     bench[channels.TIP_POSITION_REF][:, 2] += 1e-4  # they have sagged as springs of 3,333 N/m would
     assert bench.hold(WEIGHT, 0.01)[-1, :, 2].sum() == pytest.approx(1, abs=0.02)
 
 
 def test_an_even_grasp_squeezes_as_little_as_friction_allows(tmp_path):
-    bench = Bench(ring_hand(tmp_path, 4), reserve=0.2, friction=0.4)
+    bench = GraspBench(ring_hand(tmp_path, 4), reserve=0.2, friction=0.4)
     assert grip(bench, bench.hold(3 * WEIGHT)[-1]) == pytest.approx(1.2 * 3 / 0.4, rel=0.02)
 
 
 def test_the_grip_rises_at_once_and_relaxes_slowly():
-    bench = Bench("hand")
+    bench = GraspBench("hand")
     light = grip(bench, bench.hold(WEIGHT)[-1])
     rising, falling = (grip(bench, bench.hold(load)) for load in (3 * WEIGHT, WEIGHT))
     assert rising[-1] > 2.5 * light
@@ -85,22 +90,22 @@ def test_the_grip_rises_at_once_and_relaxes_slowly():
 
 
 def test_too_heavy_a_load_breaks_no_bound_on_force_or_tension():
-    bench = Bench("hand")
+    bench = GraspBench("hand")
     bench.hold(60 * WEIGHT)
     cost = bench.stage.plan.cost
     for weight, linear, norms in conic.limits_of(cost):
-        if weight == cost.weights.max():
+        if weight == cost.limits["weight"].max():
             pulls = np.append(bench.stage.plan.pulls, 1)
             assert linear @ pulls + sum(np.linalg.norm(norm @ pulls) for norm in norms) < 0.01
 
 
 def test_no_force_passes_three_quarters_of_its_sensors_limit():
-    forces = Bench("hand", least=12.0, friction=0.01).hold(WEIGHT)
+    forces = GraspBench("hand", least=12.0, friction=0.01).hold(WEIGHT)
     assert 12 < np.linalg.norm(forces, axis=2).max() < 15.01
 
 
 def test_the_others_take_over_smoothly_when_a_tip_is_let_go_and_comes_back():
-    bench = Bench("hand")
+    bench = GraspBench("hand")
     before, asked = bench.hold(WEIGHT)[-1:], bench.asked.copy()
     bench.asked[2] = 0.0
     leaving = bench.hold(WEIGHT, 0.3)
@@ -114,7 +119,7 @@ def test_the_others_take_over_smoothly_when_a_tip_is_let_go_and_comes_back():
 
 
 def test_a_tip_that_strays_is_pulled_back():
-    bench = Bench("hand")
+    bench = GraspBench("hand")
     bench.hold(WEIGHT)
     bench[channels.TIP_POSITION_REF][:, 1] += 1e-3
     net = bench.hold(WEIGHT, 0.01)[-1].sum(axis=0) - WEIGHT
@@ -123,7 +128,7 @@ def test_a_tip_that_strays_is_pulled_back():
 
 def test_losing_all_but_one_contact_is_a_drop_but_letting_go_is_not():
     for let_go in (False, True):
-        bench = Bench("hand")
+        bench = GraspBench("hand")
         bench.hold(WEIGHT, 0.2)
         bench[channels.TIP_CONTACT][1:] = 0.0
         bench.asked *= not let_go
@@ -132,7 +137,7 @@ def test_losing_all_but_one_contact_is_a_drop_but_letting_go_is_not():
 
 
 def test_closing_on_nothing_is_a_named_stop():
-    bench = Bench("hand")
+    bench = GraspBench("hand")
     bench[channels.TIP_CONTACT][:] = 0.0
     bench.hold(0 * WEIGHT, 0.1)
     assert not bench[channels.STOP_REQUEST].any()
@@ -142,14 +147,14 @@ def test_closing_on_nothing_is_a_named_stop():
 
 
 def test_a_reading_that_is_no_number_changes_nothing():
-    bench = Bench("hand")
+    bench = GraspBench("hand")
     before = bench.hold(WEIGHT)[-1]
     assert_allclose(bench.hold(np.nan * WEIGHT, 0.01)[-1], before)
     assert_allclose(bench.hold(WEIGHT, 0.002)[-1], before, atol=1e-3)
 
 
 def test_a_blocked_tip_gives_up_but_a_paused_one_waits():
-    bench = Bench("hand")
+    bench = GraspBench("hand")
     bench[channels.TIP_CONTACT][4], bench[channels.MODE][0, 0] = 0.0, 0.0
     assert not bench.hold(0 * WEIGHT, 0.5).any()
     bench[channels.MODE][0, 0] = 1.0
@@ -160,10 +165,10 @@ def test_a_blocked_tip_gives_up_but_a_paused_one_waits():
 
 def test_robots_that_cannot_grasp_are_refused(tmp_path):
     with pytest.raises(InputError, match="needs two tips with force sensors"):
-        Bench("finger")
+        GraspBench("finger")
     (tmp_path / "effort.yaml").write_text("extends: hand\nactuators: {ring_m1: {control: effort}}")
     with pytest.raises(InputError, match="needs position-driven motors, and 'ring_m1'"):
-        Bench(tmp_path / "effort.yaml")
+        GraspBench(tmp_path / "effort.yaml")
 
 
 @pytest.mark.parametrize("shape", ["ball", "box", "turned box"])
@@ -176,8 +181,8 @@ def test_normals_are_found_from_where_the_pads_are(shape):
     normals = -centres / 0.037 if shape == "ball" else closing
     turn = Rotation.from_euler("z", 0.25 * (shape == "turned box"))
     anywhere = Rotation.random(random_state=0)
-    contacts = np.zeros(5, CONTACT)
-    contacts["share"], contacts["centre"] = 1.0, (anywhere * turn).apply(centres)
+    contacts = GraspContact.array(5, share=1.0)
+    contacts["centre"] = (anywhere * turn).apply(centres)
     contacts["closing"] = contacts["normal"] = anywhere.apply(closing)
     for _ in range(50):
         refine_normals(contacts)

@@ -1,89 +1,109 @@
-"""What a hand knows of its contacts, and the estimate of their normals. All in the root's frame."""
+"""What a hand knows of its contacts, and the estimate of their normals."""
 
 import math
 
-import numpy as np
-
-from tendon_control.core.algebra import add3, dot3, norm3, scale3, store3
+from tendon_control.core.algebra import Triple, add3, dot3, norm3, scale3, store3
 from tendon_control.core.compiled import lean_kernel
-from tendon_control.model.robot import Records, Robot
+from tendon_control.core.records import Matrix3, Record, RecordArray, Vector3
+from tendon_control.model.robot import Robot
 
 _FORCE_MARGIN = 0.25  # the share of a sensor's limit that a plan keeps clear
-_PRIOR = 0.01  # the closing direction's weight, where the nearest neighbour's is 1
+_PRIOR_WEIGHT = 0.01  # of the closing direction in a normal's fit; the nearest neighbour's is 1
 _LEAST_ALIGNMENT = 0.4  # the cosine of the widest angle from a closing direction to its normal
-_SWEEPS = 2
-
-CONTACT = np.dtype(
-    [
-        ("link", "i8"),
-        ("radius", "f8"),  # [m] of the pad, a sphere about `centre`
-        ("pad", "f8", (3,)),  # [m] that centre in the link's frame
-        ("greatest", "f8"),  # [N] force
-        ("least", "f8"),  # [N] normal force
-        ("share", "f8"),  # how far it takes part in the grasp, from 0 to 1
-        ("closing", "f8", (3,)),  # the unit vector along which it closes
-        ("centre", "f8", (3,)),  # [m]
-        ("normal", "f8", (3,)),  # into the object
-        ("point", "f8", (3,)),  # [m] where the pad touches
-        ("measured", "f8", (3,)),  # [N] the force that the tip applies
-        ("away", "f8", (3,)),  # [m] from where the tip should be to where it is
-        ("astray", "f8", (3,)),  # [m] the part of that which should be undone
-        ("stiffness", "f8", (3, 3)),  # [N/m] of the digit at that point, its motors locked
-        ("give", "f8"),  # [m/N] the trace of that stiffness's inverse
-        ("steers", "?"),  # whether its motors can change its force in every direction
-        ("force", "f8", (3,)),  # [N] the force that it should apply
-    ],
-    align=True,
-)
+_SWEEPS = 2  # over all the contacts in one tick; the next tick goes on from there
 
 
-def new_contacts(robot: Robot) -> Records:
-    """Return a CONTACT for each tip. One that has no collision sphere touches at its origin."""
-    contacts = np.zeros(len(robot.tips), CONTACT)
-    contacts["link"] = robot.tip_links
-    contacts["closing"] = contacts["normal"] = 1.0, 0.0, 0.0
+class GraspContact(Record):
+    """One fingertip's contact. Vectors are in the root link's frame, unless stated otherwise."""
+
+    link: int  # the tip's place in `robot.links`
+    pad_radius: float  # [m] the pad is a sphere
+    pad_offset: Vector3  # [m] that sphere's centre, in the link's frame
+    max_force: float  # [N] the most that may be planned; 0 if the tip has no force sensor
+    min_force: float  # [N] the least normal force, which is the size of the reference's force
+    share: float  # how far it takes part in the grasp, from 0 to 1
+    closing: Vector3  # the unit vector along which it closes
+    centre: Vector3  # [m] of the pad
+    normal: Vector3  # the estimated unit normal, into the object
+    point: Vector3  # [m] where the pad touches
+    measured: Vector3  # [N] the force that the tip applies
+    displacement: Vector3  # [m] from the tip's anchor, its place in the grasp, to where it is
+    excess_displacement: Vector3  # [m] the part of that beyond a dead band, which is to be undone
+    stiffness: Matrix3  # [N/m] of the digit at `point`, with its motors locked
+    compliance: float  # [m/N] the trace of that stiffness's inverse
+    fully_actuated: bool  # whether its motors can change its force in every direction
+    force: Vector3  # [N] the force that it should apply
+
+
+def new_contacts(robot: Robot) -> RecordArray[GraspContact]:
+    """Return a contact for each tip. A tip that has no collision sphere touches at its origin."""
+    any_direction = (1.0, 0.0, 0.0)  # until the reference asks for a force
+    contacts = GraspContact.array(
+        len(robot.tips), link=robot.tip_links, closing=any_direction, normal=any_direction
+    )
     for contact, tip in zip(contacts, robot.tips, strict=True):
-        sensor = robot.sensors.force.get(tip)
-        contact["greatest"] = (1 - _FORCE_MARGIN) * sensor.limit if sensor else 0.0
-        for shape in robot.bodies[contact["link"]].collisions:
+        if sensor := robot.sensors.force.get(tip):
+            contact.max_force = (1 - _FORCE_MARGIN) * sensor.limit
+        for shape in robot.bodies[contact.link].collisions:
             if shape.kind == "sphere":
-                contact["radius"], contact["pad"] = shape.size[0], shape.position
+                contact.pad_radius = shape.size[0]
+                contact.pad_offset = shape.position
     return contacts
 
 
 @lean_kernel
-def refine_normals(contacts: Records) -> None:
-    """Move the normals a step towards their estimate, and place each contact's point.
+def refine_normals(contacts: RecordArray[GraspContact]) -> None:
+    """Move each contact's `normal` a step towards its estimate, and update its `point`.
 
     Three force axes cannot tell a normal from friction, but the pads' places can. At any two
     points of a sphere, a cylinder, a plane or two parallel faces, the normals make equal angles
-    with the chord u, and near neighbours on any smooth surface nearly do. So this minimises
+    with the unit chord u, and near neighbours on any smooth surface nearly do. So this minimises
 
         sum over pairs of ((n_i + n_j) . u_ij)^2 / distance^2  +  prior |n_i - closing_i|^2
+
+    A tip that is not in the grasp, or is alone in it, takes its closing direction as its normal.
     """
     for _ in range(_SWEEPS):
-        for i in range(len(contacts)):
-            own = contacts[i]
-            slope, total, nearest = (0.0, 0.0, 0.0), 0.0, 0.0
-            for j in range(len(contacts)):
-                other = contacts[j]
-                chord = add3(own.centre, other.centre, -1.0)
-                if j != i and other.share > 0.0 and own.share > 0.0:
-                    square = max(dot3(chord, chord), 1e-12)
-                    weight = other.share / square
-                    uneven = dot3(add3(own.normal, other.normal, 1.0), chord) / square
-                    slope = add3(slope, chord, weight * uneven)
-                    total, nearest = total + weight, max(nearest, weight)
-            normal = scale3(own.closing, 1.0)
-            if total > 0.0:
-                slope = add3(slope, own.closing, -_PRIOR * nearest)
-                slope = add3(slope, own.normal, -dot3(slope, own.normal))
-                normal = add3(own.normal, slope, -1.0 / (total + _PRIOR * nearest))
-                normal = scale3(normal, 1.0 / norm3(normal))
-                along = dot3(normal, own.closing)
-                if along < _LEAST_ALIGNMENT:
-                    across = add3(normal, own.closing, -along)
-                    widest = math.sqrt(1.0 - _LEAST_ALIGNMENT**2) / max(norm3(across), 1e-12)
-                    normal = add3(scale3(own.closing, _LEAST_ALIGNMENT), across, widest)
-            store3(own.normal, normal)
-            store3(own.point, add3(own.centre, normal, own.radius))
+        for index in range(len(contacts)):
+            contact = contacts[index]
+            normal = _improved_normal(contacts, index)
+            store3(contact.normal, normal)
+            store3(contact.point, add3(contact.centre, normal, contact.pad_radius))
+
+
+@lean_kernel
+def _improved_normal(contacts: RecordArray[GraspContact], index: int) -> Triple:
+    """Return one contact's normal after a step of gradient descent on the unit sphere."""
+    own = contacts[index]
+    gradient = (0.0, 0.0, 0.0)
+    total_weight = 0.0
+    nearest_weight = 0.0
+    for other_index in range(len(contacts)):
+        other = contacts[other_index]
+        if other_index != index and other.share > 0.0 and own.share > 0.0:
+            chord = add3(own.centre, other.centre, -1.0)
+            distance_squared = max(dot3(chord, chord), 1e-12)
+            weight = other.share / distance_squared
+            residual = dot3(add3(own.normal, other.normal, 1.0), chord) / distance_squared
+            gradient = add3(gradient, chord, weight * residual)
+            total_weight += weight
+            nearest_weight = max(nearest_weight, weight)
+    if not total_weight > 0.0:
+        return scale3(own.closing, 1.0)
+
+    prior_weight = _PRIOR_WEIGHT * nearest_weight
+    gradient = add3(gradient, own.closing, -prior_weight)
+    tangential = add3(gradient, own.normal, -dot3(gradient, own.normal))
+    normal = add3(own.normal, tangential, -1.0 / (total_weight + prior_weight))
+    return _keep_near(scale3(normal, 1.0 / norm3(normal)), own.closing)
+
+
+@lean_kernel
+def _keep_near(normal: Triple, closing: Vector3) -> Triple:
+    """Return the unit normal, turned back into the allowed cone about the closing direction."""
+    alignment = dot3(normal, closing)
+    if alignment < _LEAST_ALIGNMENT:
+        across = add3(normal, closing, -alignment)
+        scale = math.sqrt(1.0 - _LEAST_ALIGNMENT**2) / max(norm3(across), 1e-12)
+        return add3(scale3(closing, _LEAST_ALIGNMENT), across, scale)
+    return normal

@@ -1,268 +1,158 @@
-"""What each digit's motors do to its fingertip forces and its tensions, the joints reduced out.
+"""Split a hand into digits: sets of tips that share joints or motors, and can be solved apart."""
 
-A digit is a set of tips that share joints or motors. With its tips stuck on an object, its motors'
-pulls p leave a torque u = A p + passive - gravity, which bends it by dq until the contacts bear it:
-
-    K dq = u - J' f,    J dq = b f,    where K = R k R' + springs, and b is a small compliance
-    f = (J K^-1 J' + b I)^-1 J K^-1 u,      tensions = unpulled + share p - k R' dq
-
-Both are affine in p. This is Bicchi and Prattichizzo's active subspace, so it holds for a digit
-with spare joints, and for one with too few motors.
-"""
-
-from typing import Any, NamedTuple
+from collections.abc import Sequence, Sized
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from tendon_control.core.algebra import cholesky, cholesky_solve, store3
-from tendon_control.core.compiled import Floats, Ints, kernel, lean_kernel
-from tendon_control.dynamics.tensions import Winding, new_winding, wind
-from tendon_control.kinematics.frames import Frames, holding_torque, joint_motion
+from tendon_control.core.compiled import Floats, Ints
+from tendon_control.core.records import Record, RecordArray
+from tendon_control.dynamics.tensions import new_winding
 from tendon_control.model.dependence import dofs_of_links, joint_dependence
-from tendon_control.model.robot import Records, Robot, Routing, Tree
+from tendon_control.model.robot import Robot
 from tendon_control.model.transmission import crossed_joints
 
-TIPS, DOFS, MOTORS, DRIVES = range(4)
-_PAD_COMPLIANCE, _NO_CONTACT = 2e-5, 1e3  # [m/N]
-_REGULARISER = 1e-4  # b, as a share of the tip's own compliance
 # A motor at a joint counts as a stiff tendon that can also push.
-_LEVER, _SERVO_STIFFNESS = 0.01, 1e9  # [m], [N/m]
-_WEAKEST = 1e-8  # the squared ratio of a digit's weakest usable leverage to its strongest
-_LEAST_STIFFNESS = 1e-6  # [N m/rad] of a joint that nothing holds
+SERVO_MOMENT_ARM = 0.01  # [m]
+_SERVO_STIFFNESS = 1e9  # [N/m]
+_SERVO_MAX_PULL = 1e6  # [N] stands for an effort without a limit
 
-DRIVE = np.dtype(
-    [
-        ("tendon", "i8"),  # -1 for a motor at a joint
-        ("dof", "i8"),  # that motor's joint
-        ("motor", "i8"),  # its place among the digit's motors; -1 if passive
-        ("stiffness", "f8"),
-        ("lowest", "f8"),
-        ("highest", "f8"),
-    ],
-    align=True,
-)
+
+class IndexSpan(Record):
+    """A run of entries in an array, as in `array[start:stop]`."""
+
+    start: int
+    stop: int
+
+
+class Digit(Record):
+    """Where one digit's entries lie in the arrays of `Digits` that have the same names."""
+
+    tips: IndexSpan
+    dofs: IndexSpan
+    motors: IndexSpan
+    drives: IndexSpan
+
+
+class DigitDrive(Record):
+    """What pulls on a digit's joints: a tendon, or a motor at a joint that stands in for one."""
+
+    tendon: int  # its place in `robot.tendons`; -1 for a motor at a joint
+    dof: int  # the joint of such a motor; -1 for a tendon
+    motor: int  # its motor's place among the digit's motors; -1 if it is passive
+    stiffness: float  # [N/m]
+    lowest: float  # [N] the least tension that may be planned
+    highest: float  # [N] and the greatest
 
 
 class Digits(NamedTuple):
-    """B digits, of which none has more than W motors. A map acts on (its digit's pulls; 1)."""
+    """A hand's digits, of which none has more than W motors. Their parts are listed digit by digit.
 
-    first: Ints  # (B + 1, 4): where each digit's TIPS, DOFS, MOTORS and DRIVES start
+    The last two are affine maps of a digit's motor pulls [N]. They have a column of slopes for each
+    of its motors, and their last column is the value at no pull.
+    """
+
+    spans: RecordArray[Digit]  # one for each digit
+    tips: Ints  # places in `robot.tips`
+    dofs: Ints  # places in `robot.dofs`
+    motors: Ints  # places in `robot.actuators`
+    drives: RecordArray[DigitDrive]
+    force_maps: Floats  # [N] (tips, 3, W + 1) to each tip's force, in the order of `robot.tips`
+    tension_maps: Floats  # [N] (drives, W + 1) to each drive's tension
+
+
+class _DigitParts(NamedTuple):
+    """What belongs to one digit, as places in the robot's lists."""
+
     tips: Ints
     dofs: Ints
     motors: Ints
-    drives: Records  # DRIVE: the tendons, and the motors at joints
-    forces: Floats  # [N] (tips, 3, W + 1): the map to the force that each tip applies
-    tensions: Floats  # [N] (drives, W + 1)
+    tendons: Ints
 
 
 def new_digits(robot: Robot) -> Digits:
-    """Find a robot's digits. `respond` fills in their maps."""
-    depends, tendons = joint_dependence(robot), robot.tendons
-    bounds = new_winding(robot, 0.0).tendons
-    crosses = depends.T @ crossed_joints(robot.tree, tendons.routing)
-    moves = dofs_of_links(robot)[robot.tip_links].T
-    turns = crosses @ (tendons.winding != 0)
-    for index, actuator in enumerate(robot.actuators):
-        if actuator.joint >= 0:
-            turns[actuator.joint, index] = True
-    parts = np.hstack([moves, np.eye(len(moves), dtype=bool), turns, crosses])
-    labels = connected_components(parts.T @ parts)[1]
-    by_kind = np.split(labels, np.cumsum([len(robot.tips), len(moves), len(robot.actuators)]))
+    """Return a robot's digits, in the order of their first tips. Their maps are all zero."""
+    digits = _connected_parts(robot)
+    tips = [digit.tips for digit in digits]
+    dofs = [digit.dofs for digit in digits]
+    motors = [digit.motors for digit in digits]
+    drives = [_new_drives(robot, digit) for digit in digits]
 
-    lists: tuple[list, ...] = [], [], [], []
-    first = [[0, 0, 0, 0]]
-    for label in dict.fromkeys(by_kind[TIPS]):
-        tips, dofs, motors, own = (np.flatnonzero(kind == label).tolist() for kind in by_kind)
-        drives: list[tuple] = []
-        for index, (motor, *values) in zip(
-            own, bounds[own][["motor", "stiffness", "lowest", "highest"]].tolist(), strict=True
-        ):
-            drives.append((index, -1, motors.index(motor) if motor >= 0 else -1, *values))
-        for place, actuator in enumerate(robot.actuators[motor] for motor in motors):
-            if actuator.joint >= 0:
-                most = min(actuator.effort / _LEVER, 1e6)
-                drives.append((-1, actuator.joint, place, _SERVO_STIFFNESS, -most, most))
-        found: tuple[list, ...] = tips, dofs, motors, drives
-        for whole, part in zip(lists, found, strict=True):
-            whole.extend(part)
-        first.append([len(whole) for whole in lists])
-    width = int(np.diff(first, axis=0)[:, MOTORS].max())
+    spans = Digit.array(
+        len(digits),
+        tips=_end_to_end(tips),
+        dofs=_end_to_end(dofs),
+        motors=_end_to_end(motors),
+        drives=_end_to_end(drives),
+    )
+    all_drives = DigitDrive.array(sum(map(len, drives)))
+    for span, own in zip(spans, drives, strict=True):
+        all_drives[span.drives.start : span.drives.stop] = own
+    width = max(map(len, motors))
     return Digits(
-        first=np.array(first, np.int64),
-        tips=np.array(lists[TIPS], np.int64),
-        dofs=np.array(lists[DOFS], np.int64),
-        motors=np.array(lists[MOTORS], np.int64),
-        drives=np.array(lists[DRIVES], DRIVE),
-        forces=np.zeros((len(robot.tips), 3, width + 1)),
-        tensions=np.zeros((len(lists[DRIVES]), width + 1)),
+        spans=spans,
+        tips=np.concatenate(tips),
+        dofs=np.concatenate(dofs),
+        motors=np.concatenate(motors),
+        drives=all_drives,
+        force_maps=np.zeros((len(robot.tips), 3, width + 1)),
+        tension_maps=np.zeros((len(all_drives), width + 1)),
     )
 
 
-@kernel
-def respond(
-    tree: Tree,
-    routing: Routing,
-    gravity: Floats,
-    frames: Frames,
-    winding: Winding,
-    digits: Digits,
-    contacts: Records,
-) -> None:
-    """Fill in the maps, and each contact's `stiffness`, `give` and `steers`, at `frames`."""
-    arms, holding = winding.tendon_map, np.empty(len(winding.arms))
-    wind(tree, routing, frames, winding)
-    holding_torque(tree, frames, gravity, holding)
-    for digit in range(len(digits.first) - 1):
-        start, end = digits.first[digit], digits.first[digit + 1]
-        tips, own = digits.tips[start[TIPS] : end[TIPS]], digits.dofs[start[DOFS] : end[DOFS]]
-        drives = digits.drives[start[DRIVES] : end[DRIVES]]
-        tensions = digits.tensions[start[DRIVES] : end[DRIVES]]
-        levers, stiffness = np.empty((len(drives), len(own))), np.zeros((len(own), len(own)))
-        bend = np.zeros((tensions.shape[1], len(own)))  # u, column by column of a map
-        _load_joints(winding.tendons, drives, own, arms, holding, levers, stiffness, tensions, bend)
-        jacobian = np.zeros((3 * len(tips), len(own)))
-        _add_springs_and_tips(tree, frames, contacts, tips, own, stiffness, jacobian)
-        _stick(contacts, tips, stiffness, jacobian, bend, digits.forces)
-        _trust_sensors(contacts, tips, digits.forces)
-        for k in range(len(drives)):
-            for column in range(len(bend)):
-                for i in range(len(own)):
-                    tensions[k, column] -= drives[k].stiffness * levers[k, i] * bend[column, i]
+def _end_to_end(parts: Sequence[Sized]) -> RecordArray[IndexSpan]:
+    """Return where each part lies once they are all joined into one array."""
+    counts = [len(part) for part in parts]
+    stops = np.cumsum(counts)
+    return IndexSpan.array(len(parts), start=stops - counts, stop=stops)
 
 
-@lean_kernel
-def _load_joints(
-    tendons: Records,
-    drives: Records,
-    dofs: Ints,
-    arms: Floats,
-    holding: Floats,
-    levers: Floats,
-    stiffness: Floats,
-    tensions: Floats,
-    torque: Floats,
-) -> None:
-    """Fill in R', R k R', and the maps to the tensions and to u, with the joints held still."""
-    last = len(torque) - 1
-    for i in range(len(dofs)):
-        torque[last, i] = -holding[dofs[i]]
-    for k in range(len(drives)):
-        drive, share, unpulled = drives[k], 1.0, 0.0
-        if drive.tendon >= 0:
-            share, unpulled = tendons[drive.tendon].share, tendons[drive.tendon].unpulled
-        for column in range(last):
-            tensions[k, column] = share if column == drive.motor else 0.0
-        tensions[k, last] = unpulled
-        for i in range(len(dofs)):
-            lever = _LEVER * (dofs[i] == drive.dof)
-            levers[k, i] = arms[dofs[i], drive.tendon] if drive.tendon >= 0 else lever
-            for column in range(last + 1):
-                torque[column, i] += levers[k, i] * tensions[k, column]
-            for j in range(i + 1):
-                stiffness[i, j] += drive.stiffness * levers[k, i] * levers[k, j]
+def _connected_parts(robot: Robot) -> list[_DigitParts]:
+    """Group the tips, joints, motors and tendons that are joined through degrees of freedom."""
+    # Each of these has a row for each degree of freedom, and marks the parts that it involves.
+    tips = dofs_of_links(robot)[robot.tip_links].T
+    dofs = np.eye(len(robot.dofs), dtype=bool)
+    tendons = joint_dependence(robot).T @ crossed_joints(robot.tree, robot.tendons.routing)
+    motors = tendons @ (robot.tendons.winding != 0)
+    for index, actuator in enumerate(robot.actuators):
+        if actuator.joint >= 0:
+            motors[actuator.joint, index] = True
+
+    involved = np.hstack([tips, dofs, motors, tendons])
+    _, labels = connected_components(involved.T @ involved)
+    ends = np.cumsum([len(robot.tips), len(robot.dofs), len(robot.actuators)])
+    tip_labels, dof_labels, motor_labels, tendon_labels = np.split(labels, ends)
+    return [
+        _DigitParts(
+            tips=np.flatnonzero(tip_labels == label),
+            dofs=np.flatnonzero(dof_labels == label),
+            motors=np.flatnonzero(motor_labels == label),
+            tendons=np.flatnonzero(tendon_labels == label),
+        )
+        for label in dict.fromkeys(tip_labels)
+    ]
 
 
-@lean_kernel
-def _add_springs_and_tips(
-    tree: Tree,
-    frames: Frames,
-    contacts: Records,
-    tips: Ints,
-    dofs: Ints,
-    stiffness: Floats,
-    jacobian: Floats,
-) -> None:
-    """Add the joints' springs to K, and fill in J at the points of contact."""
-    coupling = frames.coupling
-    for k in range(len(tips)):
-        index = contacts[tips[k]].link
-        while index > 0:
-            link = tree.links[index]
-            if link.joint >= 0:
-                motion = joint_motion(tree, frames, index, contacts[tips[k]].point)[0]
-                for i in range(len(dofs)):
-                    for axis in range(3):
-                        jacobian[3 * k + axis, i] += coupling[link.joint, dofs[i]] * motion[axis]
-            index = link.parent
-    for link in tree.links:
-        if link.spring > 0.0:
-            for i in range(len(dofs)):
-                for j in range(i + 1):
-                    both = coupling[link.joint, dofs[i]] * coupling[link.joint, dofs[j]]
-                    stiffness[i, j] += link.spring * both
-    for i in range(len(dofs)):
-        stiffness[i, i] += _LEAST_STIFFNESS
-
-
-@kernel
-def _stick(
-    contacts: Records, tips: Ints, stiffness: Floats, jacobian: Floats, bend: Floats, forces: Floats
-) -> None:
-    """Fill in the tips' force maps and stiffnesses, and turn `bend` from the map to u into dq's."""
-    rows, dofs = jacobian.shape
-    cholesky(stiffness, dofs)
-    yielding, compliance, force = jacobian.copy(), np.zeros((rows, rows)), np.empty(rows)
-    for row in range(rows):
-        cholesky_solve(stiffness, dofs, yielding[row])  # a row of J K^-1
-        for other in range(row + 1):
-            for i in range(dofs):
-                compliance[row, other] += yielding[row, i] * jacobian[other, i]
-    for k in range(len(tips)):
-        contact = contacts[tips[k]]
-        _note_stiffness(compliance[3 * k : 3 * k + 3, 3 * k : 3 * k + 3].copy(), contact)
-        added = _REGULARISER * (contact.give - 3.0 * _PAD_COMPLIANCE) + 1e-18
-        for row in range(3 * k, 3 * k + 3):
-            compliance[row, row] += _NO_CONTACT if len(tips) > 1 and contact.share == 0.0 else added
-    cholesky(compliance, rows)
-    for column in range(len(bend)):
-        for row in range(rows):
-            force[row] = 0.0
-            for i in range(dofs):
-                force[row] += yielding[row, i] * bend[column, i]
-        cholesky_solve(compliance, rows, force)
-        cholesky_solve(stiffness, dofs, bend[column])
-        for row in range(rows):
-            forces[tips[row // 3], row % 3, column] = force[row]
-            for i in range(dofs):
-                bend[column, i] -= yielding[row, i] * force[row]
-
-
-@lean_kernel
-def _note_stiffness(compliance: Floats, contact: Any) -> None:
-    """Fill in `give` and `stiffness`, from the tip's J K^-1 J' (3, 3) and its pad."""
-    contact.give = 0.0
-    for row in range(3):
-        compliance[row, row] += _PAD_COMPLIANCE
-        contact.give += compliance[row, row]
-    cholesky(compliance, 3)
-    for row in range(3):
-        store3(contact.stiffness[row], (1.0 * (row == 0), 1.0 * (row == 1), 1.0 * (row == 2)))
-        cholesky_solve(compliance, 3, contact.stiffness[row])
-
-
-@kernel
-def _trust_sensors(contacts: Records, tips: Ints, forces: Floats) -> None:
-    """Take from the sensors the part of each force that no pull can change.
-
-    That part is e (F F' + e I)^-1, for the slopes F and a tiny e.
-    """
-    rows, last, size = 3 * len(tips), forces.shape[2] - 1, 1e-30
-    gram, part = np.zeros((rows, rows)), np.empty(rows)
-    for row in range(rows):
-        for other in range(row + 1):
-            for i in range(last):
-                slope = forces[tips[row // 3], row % 3, i]
-                gram[row, other] += slope * forces[tips[other // 3], other % 3, i]
-        size += gram[row, row]
-        contact = contacts[tips[row // 3]]
-        part[row] = contact.measured[row % 3] - forces[tips[row // 3], row % 3, last]
-    for row in range(rows):
-        gram[row, row] += _WEAKEST * size
-    cholesky(gram, rows)
-    cholesky_solve(gram, rows, part)
-    for row in range(rows):
-        contact = contacts[tips[row // 3]]
-        forces[tips[row // 3], row % 3, last] += _WEAKEST * size * part[row]
-        steers = gram[row, row] ** 2 > 100.0 * _WEAKEST * size
-        contact.steers = steers and (contact.steers or row % 3 == 0)
+def _new_drives(robot: Robot, digit: _DigitParts) -> RecordArray[DigitDrive]:
+    """Return a digit's tendons, and then its motors at joints."""
+    motors = digit.motors.tolist()
+    servos = [motor for motor in motors if robot.actuators[motor].joint >= 0]
+    drives = DigitDrive.array(len(digit.tendons) + len(servos), tendon=-1, dof=-1, motor=-1)
+    tendons = new_winding(robot, co_contraction=0.0).tendons
+    for drive, index in zip(drives[: len(digit.tendons)], digit.tendons.tolist(), strict=True):
+        tendon = tendons[index]
+        drive.tendon = index
+        if tendon["motor"] >= 0:
+            drive.motor = motors.index(tendon["motor"])
+        drive.stiffness = tendon["stiffness"]
+        drive.lowest = tendon["lowest"]
+        drive.highest = tendon["highest"]
+    for drive, motor in zip(drives[len(digit.tendons) :], servos, strict=True):
+        actuator = robot.actuators[motor]
+        drive.dof = actuator.joint
+        drive.motor = motors.index(motor)
+        drive.stiffness = _SERVO_STIFFNESS
+        drive.highest = min(actuator.effort / SERVO_MOMENT_ARM, _SERVO_MAX_PULL)
+        drive.lowest = -drive.highest
+    return drives

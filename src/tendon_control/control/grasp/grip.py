@@ -5,162 +5,241 @@ closing, those that touch fade in together. From then on each fades in and out b
 """
 
 import math
+from typing import Annotated
 
-import numpy as np
-
+from tendon_control.control.grasp.contacts import GraspContact
 from tendon_control.core.algebra import add3, clip, dot3, norm3, rotate3, scale3, store3
-from tendon_control.core.compiled import Floats, kernel
-from tendon_control.model.robot import Records
+from tendon_control.core.compiled import Floats, lean_kernel
+from tendon_control.core.records import Record, RecordArray, Vector3
 
-IDLE, CLOSING, TOUCHING, MISSED = range(4)
-FINE, NOTHING_FOUND, DROPPED = range(3)
-_FADE = 0.1  # [s] for a contact to join or leave
-_GONE_AFTER = 0.02  # [s] without force, a contact is lost
-# A closing tip is asked for as much more force as would bend it this far along its way, up to a
+# A tip's phase.
+IDLE = 0  # it is asked for no force
+CLOSING = 1
+TOUCHING = 2
+MISSED = 3  # it has closed on nothing, or is blocked, and stays out until it touches
+
+# The outcome of a tick.
+FINE = 0
+NOTHING_FOUND = 1  # the tips have stopped closing, and fewer than two touch
+DROPPED = 2  # a grasp had formed, and is left with fewer than two
+
+_FADE_TIME = 0.1  # [s] for a contact to join or leave
+_CONTACT_TIMEOUT = 0.02  # [s] without force, after which a contact is lost
+# A closing tip is asked for as much more force as would deflect it this far along its way, up to a
 # limit. The force loop then moves it that far in each of its time constants.
-_CLOSING_BEND, _CLOSING_FORCE = 1.5e-4, 0.8  # [m], [N]
-_STALL_TRAVEL, _STALL_TIME = 1e-4, 0.25  # [m], [s]: slower than this, something else blocks it
-# A tip's place has some play, and beyond that it slowly yields. Otherwise the pull towards it would
-# wind up against a table on which the object stands.
-_PLAY, _YIELD_TIME = 2e-4, 2.0  # [m], [s]
-_LEARNING_TIME, _LEAST_SQUEEZE, _LONGEST_LAG = 0.3, 0.5, 0.1  # [s], [N], [s]
-_LOAD_FILTER = 0.008  # [s]
-
-FINGER = np.dtype(
-    [
-        ("asked", "f8", (3,)),  # [N] by the reference
-        ("touches", "?"),
-        ("phase", "i8"),
-        ("apart_for", "f8"),  # [s]
-        ("furthest", "f8"),  # [m] that it has closed
-        ("stalled_for", "f8"),  # [s]
-        ("departure", "f8", (3,)),  # [m] the tip's position less its reference
-        ("start", "f8", (3,)),  # [m] that departure when it began to close
-        ("place", "f8", (3,)),  # [m] and when it had joined the grasp
-    ],
-    align=True,
-)
-GRIP = np.dtype(
-    [
-        ("friction", "f8"),
-        ("reserve", "f8"),
-        ("anticipation", "f8"),
-        ("relaxation", "f8"),
-        ("centring", "f8"),
-        ("reach", "f8"),
-        ("period", "f8"),
-        ("last_t", "f8"),
-        ("paused", "?"),  # no tip closes
-        ("formed_for", "f8"),  # [s]; 0 while there is no grasp
-        ("first_grip", "f8"),  # [N] the sum of the normal forces when it formed
-        ("trailed", "f8"),  # [N s] the integral of that sum's error since
-        ("lag", "f8"),  # [s] by which that sum follows what is asked
-        ("load", "f8", (6,)),  # [N] the filtered wrench that the tips apply
-        ("trend", "f8", (6,)),  # [N/s]
-        ("peak", "f8"),  # [N] the load that the grip is ready for
-    ],
-    align=True,
-)
+_CLOSING_DEFLECTION = 1.5e-4  # [m]
+_MAX_CLOSING_FORCE = 0.8  # [N]
+# A closing tip that gains less than this distance in this time is blocked by something else.
+_STALL_TRAVEL = 1e-4  # [m]
+_STALL_TIME = 0.25  # [s]
+# A tip's anchor has a dead band, and beyond that it slowly follows the tip. Otherwise the pull
+# towards it would wind up against a table on which the object stands.
+_ANCHOR_DEAD_BAND = 2e-4  # [m]
+_ANCHOR_TIME_CONSTANT = 2.0  # [s]
+_LEARNING_TIME = 0.3  # [s] after the grasp forms, in which its lag is measured
+_LEAST_SQUEEZE = 0.5  # [N] the grip must have risen this much for that measurement to count
+_LONGEST_LAG = 0.1  # [s]
+_LOAD_TIME_CONSTANT = 0.008  # [s] of the filter on the load
 
 
-@kernel
-def follow_contacts(grips: Records, fingers: Records, contacts: Records, dt: float) -> int:
-    """Advance each tip's phase and share. Returns FINE, NOTHING_FOUND or DROPPED."""
-    grip = grips[0]
-    asked = closing = touching = 0
-    for i in range(len(fingers)):
-        finger, contact = fingers[i], contacts[i]
-        size = norm3(finger.asked)
-        finger.apart_for = 0.0 if finger.touches else finger.apart_for + dt
-        if not (size > 0.0 and contact.greatest > 0.0):
-            finger.phase = IDLE
-            continue
-        store3(contact.closing, scale3(finger.asked, 1.0 / size))
-        contact.least = size
-        if finger.phase == IDLE:
-            store3(finger.start, finger.departure)
-        travel = dot3(add3(finger.departure, finger.start, -1.0), contact.closing)
-        finger.stalled_for += dt
-        if finger.phase != CLOSING or grip.paused or travel > finger.furthest + _STALL_TRAVEL:
-            finger.furthest, finger.stalled_for = travel, 0.0
-        if finger.touches:
-            finger.phase = TOUCHING
-        elif finger.phase == IDLE or (finger.phase != MISSED and finger.apart_for > _GONE_AFTER):
-            missed = travel > grip.reach or finger.stalled_for > _STALL_TIME
-            finger.phase = MISSED if missed else CLOSING
-        asked += 1
-        closing += finger.phase == CLOSING
-        touching += finger.phase == TOUCHING
+class TipApproach(Record):
+    """One tip's way to the object. Vectors are in the root link's frame."""
+
+    asked: Vector3  # [N] the reference's force
+    touches: bool  # whether its sensor feels contact
+    phase: int  # IDLE, CLOSING, TOUCHING or MISSED
+    apart_for: float  # [s] since it last touched
+    furthest: float  # [m] how far it had closed when it last made progress
+    stalled_for: float  # [s] since then
+    offset: Vector3  # [m] the tip's position less its reference
+    start_offset: Vector3  # [m] that offset when it began to close
+    anchor: Vector3  # [m] the offset that it should keep: at first, the one at which it joined
+
+
+class GripState(Record):
+    """The grasp as a whole. The grip is the sum of the contacts' normal forces."""
+
+    period: float  # [s] between ticks
+    last_t: float  # [s] of the tick before
+    paused: bool  # whether the run is stopped, so that no tip closes
+    formed_for: float  # [s] since the grasp formed; 0 while there is none
+    first_grip: float  # [N] the measured grip when it formed
+    grip_error_integral: float  # [N s] of the wanted grip less the measured one, since then
+    lag: float  # [s] by which the measured grip follows the wanted one
+    load: Annotated[Floats, (6,)]  # [N] the filtered wrench that the tips apply
+    load_rate: Annotated[Floats, (6,)]  # [N/s]
+    peak_load: float  # [N] the size of the largest recent load, decaying
+
+    # The scenario's `grasp` settings.
+    friction: float  # the Coulomb coefficient that is assumed
+    reserve: float  # the share more load than `peak_load` that the grip should bear
+    anticipation: float  # [s] how far ahead the load is predicted, on top of `lag`
+    relaxation: float  # [s] the time constant with which `peak_load` decays
+    centring: float  # the gain of the pull towards the anchors
+    reach: float  # [m] the furthest that a tip closes
+
+
+@lean_kernel
+def follow_contacts(
+    grip: GripState,
+    approaches: RecordArray[TipApproach],
+    contacts: RecordArray[GraspContact],
+    dt: float,
+) -> int:
+    """Advance each tip's phase, and its share in the grasp.
+
+    Args:
+        grip: Its `formed_for` is updated.
+        approaches: With this tick's `asked`, `touches` and `offset`. The rest is updated.
+        contacts: Their `closing`, `min_force`, `share` and displacements are updated.
+        dt: [s] since the last tick.
+
+    Returns:
+        FINE, NOTHING_FOUND or DROPPED.
+    """
+    asked = 0
+    closing = 0
+    touching = 0
+    for i, approach in enumerate(approaches):
+        _advance_phase(grip, approach, contacts[i], dt)
+        asked += approach.phase != IDLE
+        closing += approach.phase == CLOSING
+        touching += approach.phase == TOUCHING
+
     outcome = FINE
-    if asked > 1 and touching < 2:
-        outcome = DROPPED if grip.formed_for > _FADE else NOTHING_FOUND if closing == 0 else FINE
-    formed = touching > 1 and (grip.formed_for > 0.0 or closing == 0)
-    grip.formed_for = grip.formed_for + dt if formed else 0.0
-    for i in range(len(fingers)):
-        finger, contact = fingers[i], contacts[i]
-        joins = formed and finger.phase == TOUCHING
-        if contact.share < 1.0:
-            store3(finger.place, finger.departure)
-        away = add3(finger.departure, finger.place, -1.0)
-        store3(contact.away, away)
-        store3(contact.astray, scale3(away, 1.0 - _PLAY / max(norm3(away), _PLAY)))
-        store3(finger.place, add3(finger.place, contact.astray, dt / _YIELD_TIME))
-        contact.share = clip(contact.share + (dt if joins else -dt) / _FADE, 0.0, 1.0)
+    if asked >= 2 and touching < 2:
+        if grip.formed_for > _FADE_TIME:
+            outcome = DROPPED
+        elif closing == 0:
+            outcome = NOTHING_FOUND
+    is_formed = touching >= 2 and (grip.formed_for > 0.0 or closing == 0)
+    grip.formed_for = grip.formed_for + dt if is_formed else 0.0
+
+    for i, approach in enumerate(approaches):
+        contact = contacts[i]
+        _follow_anchor(approach, contact, dt)
+        joins = is_formed and approach.phase == TOUCHING
+        contact.share = clip(contact.share + (dt if joins else -dt) / _FADE_TIME, 0.0, 1.0)
     return outcome
 
 
-@kernel
-def anticipate_load(grips: Records, wrench: Floats, dt: float) -> float:
-    """Replace the measured wrench (6,) by the one to come, and return the reserve [N] to keep.
+@lean_kernel
+def _advance_phase(
+    grip: GripState, approach: TipApproach, contact: GraspContact, dt: float
+) -> None:
+    """Update one tip's phase and timers, and take its closing direction from the reference."""
+    approach.apart_for = 0.0 if approach.touches else approach.apart_for + dt
+    asked_force = norm3(approach.asked)
+    has_sensor = contact.max_force > 0.0
+    if not (asked_force > 0.0 and has_sensor):
+        approach.phase = IDLE
+        return
+    store3(contact.closing, scale3(approach.asked, 1.0 / asked_force))
+    contact.min_force = asked_force
 
-    The grip is ready for a share more than the load's recent peak. So it rises at once and relaxes
+    if approach.phase == IDLE:
+        store3(approach.start_offset, approach.offset)
+    travel = dot3(add3(approach.offset, approach.start_offset, -1.0), contact.closing)
+    approach.stalled_for += dt
+    has_progressed = travel > approach.furthest + _STALL_TRAVEL
+    if approach.phase != CLOSING or grip.paused or has_progressed:
+        approach.furthest = travel
+        approach.stalled_for = 0.0
+
+    is_apart = approach.apart_for > _CONTACT_TIMEOUT
+    if approach.touches:
+        approach.phase = TOUCHING
+    elif approach.phase == IDLE or (is_apart and approach.phase != MISSED):
+        has_missed = travel > grip.reach or approach.stalled_for > _STALL_TIME
+        approach.phase = MISSED if has_missed else CLOSING
+
+
+@lean_kernel
+def _follow_anchor(approach: TipApproach, contact: GraspContact, dt: float) -> None:
+    """Find a tip's displacement from its anchor, and let the anchor follow slowly."""
+    if contact.share < 1.0:  # it has not fully joined, so the anchor is wherever it is
+        store3(approach.anchor, approach.offset)
+    displacement = add3(approach.offset, approach.anchor, -1.0)
+    beyond_dead_band = 1.0 - _ANCHOR_DEAD_BAND / max(norm3(displacement), _ANCHOR_DEAD_BAND)
+    excess = scale3(displacement, beyond_dead_band)
+    store3(contact.displacement, displacement)
+    store3(contact.excess_displacement, excess)
+    store3(approach.anchor, add3(approach.anchor, excess, dt / _ANCHOR_TIME_CONSTANT))
+
+
+@lean_kernel
+def anticipate_load(grip: GripState, wrench: Floats, dt: float) -> float:
+    """Predict the load that the grip must bear once it has responded.
+
+    A critically damped alpha-beta filter gives the load and its rate, which are extrapolated. The
+    grip is kept ready for a share more than the load's recent peak. So it rises at once and relaxes
     slowly, and stays firm while a load rings or passes through zero.
+
+    Args:
+        grip: Its `load`, `load_rate` and `peak_load` are updated.
+        wrench: [N] (6,) the measured load, which is replaced by the predicted one.
+        dt: [s] since the last tick.
+
+    Returns:
+        [N] how much more load than the predicted one friction should be able to bear.
     """
-    grip, kept = grips[0], math.exp(-dt / _LOAD_FILTER)
-    size = 0.0
-    for row in range(6):  # a critically damped alpha-beta filter
-        surprise = wrench[row] - grip.load[row] - dt * grip.trend[row]
-        grip.load[row] = wrench[row] - kept**2 * surprise
-        grip.trend[row] += (1.0 - kept) ** 2 / dt * surprise
-        wrench[row] = grip.load[row] + (grip.anticipation + grip.lag) * grip.trend[row]
-        size += wrench[row] ** 2
-    size = math.sqrt(size)
-    grip.peak = size + max(grip.peak - size, 0.0) * math.exp(-dt / grip.relaxation)
-    return float((1.0 + grip.reserve) * grip.peak - size)
+    pole = math.exp(-dt / _LOAD_TIME_CONSTANT)
+    horizon = grip.anticipation + grip.lag
+    size_squared = 0.0
+    for row in range(6):
+        residual = wrench[row] - grip.load[row] - dt * grip.load_rate[row]
+        grip.load[row] = wrench[row] - pole**2 * residual
+        grip.load_rate[row] += (1.0 - pole) ** 2 / dt * residual
+        wrench[row] = grip.load[row] + horizon * grip.load_rate[row]
+        size_squared += wrench[row] ** 2
+    size = math.sqrt(size_squared)
+    grip.peak_load = size + max(grip.peak_load - size, 0.0) * math.exp(-dt / grip.relaxation)
+    return (1.0 + grip.reserve) * grip.peak_load - size
 
 
-@kernel
-def blend_forces(grips: Records, fingers: Records, contacts: Records) -> None:
-    """Fade each planned force into what a tip outside the grasp is asked for.
+@lean_kernel
+def blend_forces(
+    grip: GripState, approaches: RecordArray[TipApproach], contacts: RecordArray[GraspContact]
+) -> None:
+    """Blend each contact's `force`, by its share, with what a tip outside the grasp is asked for.
 
     That is what the tip feels, so that it keeps still; a little more while it closes; and nothing
     once it is let go.
     """
-    for i in range(len(fingers)):
-        finger, contact = fingers[i], contacts[i]
-        alone = scale3(contact.measured, 0.0 if finger.phase == IDLE else 1.0)
-        if finger.phase == CLOSING and not grips[0].paused:
-            lead = rotate3(contact.stiffness, contact.closing)
-            alone = add3(alone, lead, min(_CLOSING_BEND, _CLOSING_FORCE / norm3(lead)))
+    for i, approach in enumerate(approaches):
+        contact = contacts[i]
+        force = scale3(contact.measured, 0.0 if approach.phase == IDLE else 1.0)
+        if approach.phase == CLOSING and not grip.paused:
+            force_per_metre = rotate3(contact.stiffness, contact.closing)
+            deflection = min(_CLOSING_DEFLECTION, _MAX_CLOSING_FORCE / norm3(force_per_metre))
+            force = add3(force, force_per_metre, deflection)
         if contact.share > 0.0:
-            alone = add3(alone, add3(contact.force, alone, -1.0), contact.share)
-        store3(contact.force, alone)
+            force = add3(force, add3(contact.force, force, -1.0), contact.share)
+        store3(contact.force, force)
 
 
-@kernel
-def learn_lag(grips: Records, contacts: Records, dt: float) -> None:
-    """Time the first squeeze: lag = integral of the grip's error / its rise.
+@lean_kernel
+def learn_lag(grip: GripState, contacts: RecordArray[GraspContact], dt: float) -> None:
+    """Time the first squeeze, and update `grip.lag`: the integral of the grip's error / its rise.
 
-    Soft tendons or a soft object slow the force loops, so the load must be guessed further ahead.
+    Soft tendons or a soft object slow the force loops, so the load must be predicted further ahead.
+
+    Args:
+        grip: Updated in place.
+        contacts: With their measured and their final planned forces.
+        dt: [s] since the last tick.
     """
-    grip, felt, wanted = grips[0], 0.0, 0.0
+    measured = 0.0
+    wanted = 0.0
     for contact in contacts:
         if contact.share > 0.0:
-            felt += dot3(contact.measured, contact.normal)
+            measured += dot3(contact.measured, contact.normal)
             wanted += dot3(contact.force, contact.normal)
     if grip.formed_for <= dt:
-        grip.first_grip, grip.trailed = felt, 0.0
+        grip.first_grip = measured
+        grip.grip_error_integral = 0.0
     elif grip.formed_for < _LEARNING_TIME:
-        grip.trailed += (wanted - felt) * dt
-        if felt - grip.first_grip > _LEAST_SQUEEZE:
-            grip.lag = clip(grip.trailed / (felt - grip.first_grip), 0.0, _LONGEST_LAG)
+        grip.grip_error_integral += (wanted - measured) * dt
+        rise = measured - grip.first_grip
+        if rise > _LEAST_SQUEEZE:
+            grip.lag = clip(grip.grip_error_integral / rise, 0.0, _LONGEST_LAG)
