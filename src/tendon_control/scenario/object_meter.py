@@ -9,36 +9,55 @@ from tendon_control.core.compiled import Floats
 
 
 class ObjectMeter:
-    """Gathers `object_drift`, `object_turn`, `grip_mean` and `grip_max`."""
+    """Gathers `object_drift` [m], `object_turn` [rad], `grip_mean` [N] and `grip_max` [N].
+
+    Drift and turn are measured from the last pose in which the object was supported. The angle
+    between two unit quaternions p and q is 2 acos |p . q|.
+
+    Args:
+        columns: The names in a row of the log.
+    """
 
     def __init__(self, columns: Sequence[str]) -> None:
-        self._at = columns.index("object/x")  # then y, z, the quaternion, and `supported`
-        self._grip_at = columns.index("object/grip")
-        self._start: list[float] | None = None
-        self._drift = self._grip_sum = self._grip_max = 0.0
-        self._cosine, self._rows = 1.0, 0
+        self._position_columns = slice(columns.index("object/x"), columns.index("object/z") + 1)
+        self._quaternion_columns = slice(columns.index("object/qx"), columns.index("object/qw") + 1)
+        self._supported_column = columns.index("object/supported")
+        self._grip_column = columns.index("object/grip")
+        self._start_position: list[float] = []  # [m] empty until the first row
+        self._start_quaternion: list[float] = []
+        self._unsupported_rows = 0
+        self._drift = 0.0  # [m]
+        self._half_turn_cosine = 1.0  # the least |p . q|
+        self._grip_sum = 0.0  # [N]
+        self._grip_max = 0.0  # [N]
 
     def add(self, row: Floats) -> None:
         """Take the log's next row."""
-        *pose, supported = row[self._at : self._at + 8].tolist()
+        supported = row.item(self._supported_column)
         if math.isnan(supported):
             return
-        if supported or self._start is None:
-            self._start = pose
-        if not supported:
-            self._drift = max(self._drift, math.dist(pose[:3], self._start[:3]))
-            self._cosine = min(self._cosine, abs(np.dot(pose[3:], self._start[3:])))
-            grip = float(row[self._grip_at])
-            self._grip_sum, self._grip_max = self._grip_sum + grip, max(self._grip_max, grip)
-            self._rows += 1
+        position = row[self._position_columns].tolist()
+        quaternion = row[self._quaternion_columns].tolist()
+        if supported or not self._start_position:
+            self._start_position = position
+            self._start_quaternion = quaternion
+        if supported:
+            return
+        self._unsupported_rows += 1
+        self._drift = max(self._drift, math.dist(position, self._start_position))
+        cosine = abs(np.dot(quaternion, self._start_quaternion))
+        self._half_turn_cosine = min(self._half_turn_cosine, cosine)
+        grip = row.item(self._grip_column)
+        self._grip_sum += grip
+        self._grip_max = max(self._grip_max, grip)
 
     def results(self) -> dict[str, float]:
         """Return the metrics, or none if the support never went."""
-        if not self._rows:
+        if not self._unsupported_rows:
             return {}
         return {
             "object_drift": self._drift,
-            "object_turn": 2 * math.acos(self._cosine),
-            "grip_mean": self._grip_sum / self._rows,
+            "object_turn": 2 * math.acos(self._half_turn_cosine),
+            "grip_mean": self._grip_sum / self._unsupported_rows,
             "grip_max": self._grip_max,
         }

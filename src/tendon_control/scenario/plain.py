@@ -19,21 +19,42 @@ from tendon_control.scenario.run import Result, Run
 
 @contextlib.contextmanager
 def open_stages(run: Run) -> Iterator[list[Stage]]:
-    """Make the run's stages, and close them afterwards."""
+    """Make a run's stages for a `with` block, and close them when it ends.
+
+    Closing lets a stage save what it has learnt.
+
+    Yields:
+        One stage for each of `run.stage_types`, in order. The first is the trajectory generator.
+    """
     with contextlib.ExitStack() as stack:
-        yield [
-            stack.enter_context(contextlib.closing(make_stage(kind, run.scenario, run.setup)))
-            for kind in run.stage_types
-        ]
+        stages = []
+        for kind in run.stage_types:
+            stage = make_stage(kind, run.scenario, run.setup)
+            stack.callback(stage.close)
+            stages.append(stage)
+        yield stages
 
 
 def run_plain(
     run: Run, stages: Sequence[Stage], between_ticks: Callable[[], None] = lambda: None
 ) -> None:
-    """Open the hardware and tick until the run is over. `between_ticks` may call its services."""
-    supervisor, period, realtime = run.supervisor, run.setup.period, run.setup.realtime
+    """Open the hardware, and pass ticks through the stages until the run is over.
+
+    A fault ends the run without raising; `run.result()` tells of it. In real time, a tick that
+    overruns makes the loop skip the periods that it missed.
+
+    Args:
+        run: Not yet open.
+        stages: From `open_stages`. You may add your own, or replace one.
+        between_ticks: Is called after every tick but the last. It may give the generator a target,
+            retune a stage, or call the services of `run.supervisor`.
+    """
+    supervisor = run.supervisor
+    period = run.setup.period
+    realtime = run.setup.realtime
     run.open()
-    steps, due, skipped = [stage.step for stage in stages], None, 0
+    steps = [stage.step for stage in stages]
+    next_tick_at = None  # [s] of `perf_counter`
     gc.freeze()  # a full collection over all that Numba has loaded takes many ticks
     try:
         while True:
@@ -44,13 +65,17 @@ def run_plain(
             if run.is_over():
                 return
             between_ticks()
-            if realtime:  # the first tick loads the kernels, so the clock starts after it
-                due = (due or time.perf_counter()) + period
-                skipped = max(int((time.perf_counter() - due) / period), 0)
-                due += skipped * period
+            if not realtime:
+                supervisor.advance()
+                continue
+
+            if next_tick_at is None:  # the first tick loads the kernels, so the clock starts now
+                next_tick_at = time.perf_counter()
+            next_tick_at += period
+            skipped = max(int((time.perf_counter() - next_tick_at) / period), 0)
+            next_tick_at += skipped * period
             supervisor.advance(skipped)
-            if due:
-                time.sleep(max(due - time.perf_counter(), 0.0))
+            time.sleep(max(next_tick_at - time.perf_counter(), 0.0))
     finally:
         gc.unfreeze()
 
@@ -58,14 +83,17 @@ def run_plain(
 def simulate(
     scenario: str | Path, overrides: Mapping[str, Any] | None = None
 ) -> tuple[Result, dict[str, Floats]]:
-    """Run a scenario in the simulator, and write nothing.
+    """Run a scenario in the simulator, in lockstep and without ROS, and write no run folder.
 
     Args:
         scenario: A shipped scenario's name, or a path.
         overrides: Values by dotted key, such as `{"surface.stiffness": 8e4}`.
 
     Returns:
-        The result, and the columns of `log.csv` by name.
+        The result, and the columns of `log.csv` by name. Each has shape (ticks,), in SI units.
+
+    Raises:
+        InputError: If the scenario cannot run, or has no duration.
     """
     loaded = load_scenario(scenario, overrides)
     if loaded.duration is None:

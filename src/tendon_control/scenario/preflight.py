@@ -3,23 +3,44 @@
 import contextlib
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
 from tendon_control.control.trajectory.settings import channel_limits
-from tendon_control.core.compiled import Floats
+from tendon_control.core.compiled import Bools, Floats, Ints
 from tendon_control.kinematics.forward import Kinematics
 from tendon_control.model.robot import REVOLUTE, Robot
 from tendon_control.safety.pose_check import PoseCheck
 from tendon_control.scenario.load import Scenario
 from tendon_control.scenario.rehearsal import Rehearsal, rehearse
 
-_REACH = 0.005  # share of its chain's length by which a tip may miss its target
-_TURN = 0.05  # [rad] by which it may miss its orientation
-_SHORT_TIME, _FAST_TIME = 0.1, 0.05  # [s] anything briefer is a jump, which is smoothed
-_POSE_GRAIN, _FORCE_GRAIN = 0.01, 0.1  # [rad], [N] between the poses that are looked at
-_SLIDE_GRAIN = 0.002  # [m] likewise, for a prismatic joint
+_REACH_TOLERANCE = 0.005  # the share of its chain's length by which a tip may miss its target
+_LEAST_REACH_TOLERANCE = 1e-4  # [m] however short the chain is
+_TURN_TOLERANCE = 0.05  # [rad] by which a tip may miss its orientation
+_LIMIT_TOLERANCE = 1e-4  # [rad or m] past a joint's limit, which a rounded number may be
+_CHANNEL_SPEED_TOLERANCE = 1.01  # times its limit, which a sampled reference may seem to move at
+_MOTOR_SPEED_TOLERANCE = 1.02  # the same for a motor, which is sampled more coarsely
+_FULL_SPEED = 0.9  # the share of a joint's top speed from which it counts as saturated
+_OFFERED_SPEED = 0.9  # the share of the highest feasible --speed that a refusal offers
+_LAG_RATIO = 1.8  # how much too fast a trailed target is taken to be, so that half is offered
+
+# A miss or an excess that is briefer than this is a jump, which the generator smooths.
+_LASTING_MISS = 0.1  # [s]
+_LASTING_EXCESS_SPEED = 0.05  # [s]
+
+# The grid on which poses are checked for collisions and loads.
+_ANGLE_GRAIN = 0.01  # [rad]
+_SLIDE_GRAIN = 0.002  # [m]
+_FORCE_GRAIN = 0.1  # [N]
+
+
+class _Objection(NamedTuple):
+    """One reason to refuse the reference."""
+
+    tick: int  # the rehearsal's row at which it begins
+    text: str  # what is wrong, and the cure
 
 
 def preflight(scenario: Scenario) -> None:
@@ -34,38 +55,20 @@ def preflight(scenario: Scenario) -> None:
         for positions in _way_from_home(scenario):
             if problem := check.collision(positions):
                 raise scenario.document.error(("start",), f"on the way from homing, {problem}")
-        problems = (  # what no slower speed would cure comes first
-            [
-                *_joint_limits(robot, rehearsal),
-                *_reach(robot, rehearsal),
-                *_orientations(robot, rehearsal),
-            ]
-            or [*_channel_speeds(scenario, rehearsal), *_lag(scenario, rehearsal)]
-            or [*_poses(scenario, rehearsal, check)]
-        )
-    if problems:
-        tick, problem = min(problems, key=lambda found: found[0])
-        when = rehearsal.times[tick] * scenario.speed
-        raise scenario.document.error(("reference",), f"at {when:.2f} s {problem}")
-
-
-def _first_lasting(wrong: np.ndarray, ticks: float) -> int | None:
-    """Return the first tick from which `wrong` (N,) holds for that many ticks, and two at least."""
-    count = max(math.ceil(ticks), 2)
-    sums = np.concatenate([[0], np.cumsum(wrong)])
-    found = np.flatnonzero(sums[count:] - sums[:-count] == count)
-    return int(found[0]) if len(found) else None
-
-
-def _flat_out(robot: Robot, rehearsal: Rehearsal) -> np.ndarray:
-    """Return (N,) booleans: whether any joint is near its top speed."""
-    speeds = np.abs(np.gradient(rehearsal.positions, rehearsal.times[1], axis=0))
-    return np.any(speeds > 0.9 * robot.limits.velocity[: len(robot.dofs)], axis=1)
-
-
-def _slower(scenario: Scenario, ratio: float) -> str:
-    """Return the cure for a motion that is `ratio` times too fast."""
-    return f"Slow the reference, or give --speed {0.9 * scenario.speed / ratio:.2g}."
+        objections = [  # what no slower speed would cure comes first
+            *_joints_past_limits(robot, rehearsal),
+            *_positions_out_of_reach(robot, rehearsal),
+            *_orientations_out_of_reach(robot, rehearsal),
+        ]
+        if not objections:
+            objections += _channels_too_fast(scenario, rehearsal)
+            objections += _tips_too_fast(scenario, rehearsal)
+        if not objections:
+            objections += _bad_poses(scenario, rehearsal, check)
+    if objections:
+        first = min(objections, key=lambda objection: objection.tick)
+        reference_time = rehearsal.times[first.tick] * scenario.speed
+        raise scenario.document.error(("reference",), f"at {reference_time:.2f} s {first.text}")
 
 
 def _way_from_home(scenario: Scenario) -> Floats:
@@ -75,122 +78,182 @@ def _way_from_home(scenario: Scenario) -> Floats:
     if homed_pose is None:
         return np.empty((0, len(start)))
     homed = homed_pose(scenario)
-    return np.linspace(homed, start, 1 + math.ceil(np.abs(homed - start).max() / _POSE_GRAIN))
+    return np.linspace(homed, start, 1 + math.ceil(np.abs(homed - start).max() / _ANGLE_GRAIN))
 
 
-def _joint_limits(robot: Robot, rehearsal: Rehearsal) -> Iterator[tuple[int, str]]:
+def _joints_past_limits(robot: Robot, rehearsal: Rehearsal) -> Iterator[_Objection]:
+    """Object to each joint that the file itself sends past a limit."""
     for name, lower, upper in zip(robot.dofs, robot.limits.lower, robot.limits.upper, strict=False):
         asked = rehearsal.asked.get(name, np.empty(0))
-        for tick in np.flatnonzero((asked < lower - 1e-4) | (asked > upper + 1e-4))[:1]:
+        tick = _first((asked < lower - _LIMIT_TOLERANCE) | (asked > upper + _LIMIT_TOLERANCE))
+        if tick is not None:
             furthest = np.nanmin(asked) if asked[tick] < lower else np.nanmax(asked)
             limits = f"{lower:.3g} to {upper:.3g}"
-            yield tick, f"{name} leaves its limits, {limits}, for {furthest:.3g}. Keep it within."
+            text = f"{name} leaves its limits, {limits}, for {furthest:.3g}. Keep it within."
+            yield _Objection(tick, text)
 
 
-def _channel_speeds(scenario: Scenario, rehearsal: Rehearsal) -> Iterator[tuple[int, str]]:
-    robot, period = scenario.robot, rehearsal.times[1]
-    limits = channel_limits(robot, scenario.settings.generator)
-    steps = {robot.dofs[a.joint]: a.step for a in robot.actuators if a.joint >= 0 and a.step}
-    for name in sorted(rehearsal.asked.keys() & limits.keys()):
-        speeds, limit = np.abs(np.diff(rehearsal.asked[name])) / period, limits[name][0]
-        tick = _first_lasting(speeds > 1.01 * limit, _FAST_TIME / period)
+def _positions_out_of_reach(robot: Robot, rehearsal: Rehearsal) -> Iterator[_Objection]:
+    """Object to each tip that falls short of its target while no joint is at full speed."""
+    unhurried = ~_at_full_speed(robot, rehearsal)
+    tolerances = _reach_tolerances(robot)
+    for index, tip in enumerate(robot.tips):
+        shortfall = np.linalg.norm(rehearsal.shortfalls[:, index], axis=1) * unhurried
+        tick = _first_lasting(shortfall > tolerances[index], _LASTING_MISS / rehearsal.period)
         if tick is not None:
-            peak = np.minimum(speeds[:-1], speeds[1:])[tick:]  # a jump lasts one tick
-            ratio = float(np.nanmax(peak)) / limit
-            rate = f", a step rate of {ratio * limit / steps[name]:,.0f}/s" if name in steps else ""
-            yield (
-                tick,
-                f"{name} needs {ratio:.2g} times its top speed{rate}. {_slower(scenario, ratio)}",
-            )
-
-
-def _tolerances(robot: Robot) -> Floats:
-    """Return by how much [m] (tips,) each tip may miss its target."""
-    offsets = np.linalg.norm(robot.tree.links["position"], axis=1)
-    return np.array(
-        [max(_REACH * offsets[robot.chain(link)].sum(), 1e-4) for link in robot.tip_links]
-    )
-
-
-def _reach(robot: Robot, rehearsal: Rehearsal) -> Iterator[tuple[int, str]]:
-    """A target is out of reach if its tip falls short while no joint is at full speed."""
-    misses = np.linalg.norm(rehearsal.shortfalls, axis=2).T * ~_flat_out(robot, rehearsal)
-    for index, (tip, tolerance) in enumerate(zip(robot.tips, _tolerances(robot), strict=True)):
-        tick = _first_lasting(misses[index] > tolerance, _SHORT_TIME / rehearsal.times[1])
-        if tick is not None:
-            furthest = rehearsal.targets[np.nanargmax(misses[index]), index]
+            furthest = rehearsal.targets[np.nanargmax(shortfall), index]
             place = ", ".join(f"{value:.3g}" for value in furthest)
-            yield tick, f"{tip} heads for ({place}) m, which is out of reach. Move the target."
+            text = f"{tip} heads for ({place}) m, which is out of reach. Move the target."
+            yield _Objection(tick, text)
 
 
-def _lag(scenario: Scenario, rehearsal: Rehearsal) -> Iterator[tuple[int, str]]:
-    """A tip may trail a moving target until it has caught it, or has had time to."""
-    robot, times, limits = scenario.robot, rehearsal.times, scenario.robot.limits
-    approach = (np.minimum(limits.upper - limits.lower, math.pi) / limits.velocity).max()
-    for index, (tip, tolerance) in enumerate(zip(robot.tips, _tolerances(robot), strict=True)):
+def _orientations_out_of_reach(robot: Robot, rehearsal: Rehearsal) -> Iterator[_Objection]:
+    """Object to each tip that misses its orientation at two looks in a row, at an easy speed."""
+    unhurried = ~_at_full_speed(robot, rehearsal)
+    pose = Kinematics(robot)
+    stride = math.ceil(_LASTING_MISS / rehearsal.period)
+    for index, tip in enumerate(robot.tips):
+        wanted = rehearsal.orientations[:, index]
+        is_wanted = np.isfinite(wanted[:, 0])
+        missed_before = False
+        for tick in np.flatnonzero(is_wanted & unhurried)[::stride].tolist():
+            reached = Rotation.from_matrix(pose.move_to(rehearsal.positions[tick]).rotation(tip))
+            error = (reached.inv() * Rotation.from_quat(wanted[tick])).magnitude()
+            missed = error > _TURN_TOLERANCE
+            if missed and missed_before:
+                text = f"the orientation of {tip} is out of reach. Change it, or leave it free."
+                yield _Objection(tick, text)
+                break
+            missed_before = missed
+
+
+def _channels_too_fast(scenario: Scenario, rehearsal: Rehearsal) -> Iterator[_Objection]:
+    """Object to each joint or tip coordinate that the file moves faster than its limit."""
+    robot = scenario.robot
+    limits = channel_limits(robot, scenario.settings.generator)
+    step_sizes = {
+        robot.dofs[actuator.joint]: actuator.step
+        for actuator in robot.actuators
+        if actuator.joint >= 0 and actuator.step
+    }
+    for name in sorted(rehearsal.asked.keys() & limits.keys()):
+        top_speed, _acceleration, _jerk = limits[name]
+        speeds = np.abs(np.diff(rehearsal.asked[name])) / rehearsal.period
+        too_fast = speeds > _CHANNEL_SPEED_TOLERANCE * top_speed
+        tick = _first_lasting(too_fast, _LASTING_EXCESS_SPEED / rehearsal.period)
+        if tick is None:
+            continue
+        sustained = np.minimum(speeds[:-1], speeds[1:])  # drops jumps, which last one tick
+        ratio = float(np.nanmax(sustained[tick:])) / top_speed
+        text = f"{name} needs {ratio:.2g} times its top speed"
+        if name in step_sizes:
+            text += f", a step rate of {ratio * top_speed / step_sizes[name]:,.0f}/s"
+        yield _Objection(tick, f"{text}. {_advise_slower(scenario, ratio)}")
+
+
+def _tips_too_fast(scenario: Scenario, rehearsal: Rehearsal) -> Iterator[_Objection]:
+    """Object to each tip that trails a moving target, once it has caught it or had time to."""
+    robot = scenario.robot
+    longest_moves = np.minimum(robot.limits.upper - robot.limits.lower, math.pi)
+    approach_time = (longest_moves / robot.limits.velocity).max()
+    tolerances = _reach_tolerances(robot)
+    for index, tip in enumerate(robot.tips):
         targets = rehearsal.targets[:, index]
         asked = np.column_stack(
             [rehearsal.asked.get(f"{tip}/{axis}", targets[:, i]) for i, axis in enumerate("xyz")]
         )
-        short = np.linalg.norm(rehearsal.shortfalls[:, index], axis=1) > tolerance
-        joined = np.linalg.norm(asked - targets, axis=1) <= tolerance
-        moving = np.append(False, np.diff(asked, axis=0).any(axis=1))
-        caught = np.logical_or.accumulate(joined & ~short) | (times > approach)
-        tick = _first_lasting(short & joined & moving & caught, _SHORT_TIME / times[1])
+        falls_short = np.linalg.norm(rehearsal.shortfalls[:, index], axis=1) > tolerances[index]
+        target_on_path = np.linalg.norm(asked - targets, axis=1) <= tolerances[index]
+        target_moves = np.append(False, np.diff(asked, axis=0).any(axis=1))
+        has_caught_up = np.logical_or.accumulate(target_on_path & ~falls_short)
+        approach_is_over = has_caught_up | (rehearsal.times > approach_time)
+        trails = falls_short & target_on_path & target_moves & approach_is_over
+        tick = _first_lasting(trails, _LASTING_MISS / rehearsal.period)
         if tick is not None:
-            yield (
-                tick,
-                f"{tip} is too fast for the joints' speeds or step rates. {_slower(scenario, 1.8)}",
-            )
+            text = f"{tip} is too fast for the joints' speeds or step rates."
+            yield _Objection(tick, f"{text} {_advise_slower(scenario, _LAG_RATIO)}")
 
 
-def _poses(scenario: Scenario, rehearsal: Rehearsal, check: PoseCheck) -> Iterator[tuple[int, str]]:
-    """Look at a pose whenever a joint or a force has changed enough, and at the motors between."""
-    robot, times, forces = scenario.robot, rehearsal.times, np.nan_to_num(rehearsal.forces)
-    turns = np.zeros(len(robot.joints), dtype=bool)
-    turns[robot.tree.links["joint"][robot.tree.links["kind"] == REVOLUTE]] = True
-    grain = np.where(turns, _POSE_GRAIN, _SLIDE_GRAIN)[: len(robot.dofs)]
-    cells = np.rint(
-        np.hstack([rehearsal.positions / grain, forces.reshape(len(times), -1) / _FORCE_GRAIN])
-    ).astype(np.int64)
-    ticks = np.flatnonzero(np.r_[True, np.diff(cells[:-1], axis=0).any(axis=1), True])
-    seen, travels = set(), []
+def _bad_poses(scenario: Scenario, rehearsal: Rehearsal, check: PoseCheck) -> Iterator[_Objection]:
+    """Object to the first collision or overload. Without one, object to motors that are too fast.
+
+    A pose is checked whenever the joints and forces enter a new cell of a grid.
+    """
+    forces = np.nan_to_num(rehearsal.forces)
+    cells = _grid_cells(scenario.robot, rehearsal.positions, forces)
+    is_sampled = np.ones(len(cells), dtype=bool)  # the first and the last always are
+    is_sampled[1:-1] = np.diff(cells[:-1], axis=0).any(axis=1)
+    ticks = np.flatnonzero(is_sampled)
+
+    checked_cells = set()
+    motor_positions = []
     for tick in ticks.tolist():
         check.pose.move_to(rehearsal.positions[tick])
-        travels.append(check.motors_without_stretch())
-        if (cell := cells[tick].tobytes()) not in seen:
-            seen.add(cell)
-            if problem := check.collision(rehearsal.positions[tick]) or check.load(forces[tick]):
-                yield tick, problem
-                return
-    speeds = np.abs(np.diff(travels, axis=0)) / np.diff(times[ticks])[:, None]
-    for actuator, speed in zip(robot.actuators, speeds.T, strict=True):
-        for index in np.flatnonzero(speed > 1.02 * actuator.speed)[:1]:
-            peak = speed.max()
-            problem = f"{actuator.name} needs a speed of {peak:.3g}, and has {actuator.speed:.3g}."
-            if actuator.step:
-                problem = (
-                    f"{actuator.name} needs a step rate of {peak / actuator.step:,.0f}/s, and has "
-                    f"{actuator.speed / actuator.step:,.0f}/s."
-                )
-            yield ticks[index], f"{problem} {_slower(scenario, peak / actuator.speed)}"
+        motor_positions.append(check.motors_without_stretch())
+        cell = cells[tick].tobytes()
+        if cell in checked_cells:
+            continue
+        checked_cells.add(cell)
+        if problem := check.collision(rehearsal.positions[tick]) or check.load(forces[tick]):
+            yield _Objection(tick, problem)
+            return
+    speeds = np.abs(np.diff(motor_positions, axis=0)) / np.diff(rehearsal.times[ticks])[:, None]
+    yield from _motors_too_fast(scenario, ticks, speeds)
 
 
-def _orientations(robot: Robot, rehearsal: Rehearsal) -> Iterator[tuple[int, str]]:
-    """An orientation is out of reach if the tip misses it while no joint is at full speed."""
-    flat_out, pose = _flat_out(robot, rehearsal), Kinematics(robot)
-    stride = math.ceil(_SHORT_TIME / rehearsal.times[1])
-    for tip, wanted in zip(robot.tips, rehearsal.orientations.swapaxes(0, 1), strict=True):
-        missed = False
-        for tick in np.flatnonzero(np.isfinite(wanted[:, 0]) & ~flat_out)[::stride]:
-            rotation = Rotation.from_matrix(pose.move_to(rehearsal.positions[tick]).rotation(tip))
-            before, missed = (
-                missed,
-                (rotation.inv() * Rotation.from_quat(wanted[tick])).magnitude() > _TURN,
+def _grid_cells(robot: Robot, positions: Floats, forces: Floats) -> Ints:
+    """Round positions [rad or m] (N, d) and forces [N] (N, tips, 3) to cells (N, d + 3 tips)."""
+    links = robot.tree.links
+    is_revolute = np.zeros(len(robot.joints), dtype=bool)
+    is_revolute[links["joint"][links["kind"] == REVOLUTE]] = True
+    grains = np.where(is_revolute, _ANGLE_GRAIN, _SLIDE_GRAIN)[: len(robot.dofs)]
+    in_grains = np.hstack([positions / grains, forces.reshape(len(forces), -1) / _FORCE_GRAIN])
+    return np.rint(in_grains).astype(np.int64)
+
+
+def _motors_too_fast(scenario: Scenario, ticks: Ints, speeds: Floats) -> Iterator[_Objection]:
+    """Object to excess in the `speeds` [m/s or rad/s] (K - 1, A) between the `ticks` (K,)."""
+    for actuator, speed in zip(scenario.robot.actuators, speeds.T, strict=True):
+        index = _first(speed > _MOTOR_SPEED_TOLERANCE * actuator.speed)
+        if index is None:
+            continue
+        peak = speed.max()
+        if actuator.step:
+            text = (
+                f"{actuator.name} needs a step rate of {peak / actuator.step:,.0f}/s, and has "
+                f"{actuator.speed / actuator.step:,.0f}/s."
             )
-            if before and missed:
-                yield (
-                    tick,
-                    f"the orientation of {tip} is out of reach. Change it, or leave it free.",
-                )
-                break
+        else:
+            text = f"{actuator.name} needs a speed of {peak:.3g}, and has {actuator.speed:.3g}."
+        yield _Objection(ticks[index], f"{text} {_advise_slower(scenario, peak / actuator.speed)}")
+
+
+def _first(wrong: Bools) -> int | None:
+    """Return the first index at which `wrong` (N,) holds, if there is one."""
+    return int(np.argmax(wrong)) if wrong.any() else None
+
+
+def _first_lasting(wrong: Bools, ticks: float) -> int | None:
+    """Return the first tick from which `wrong` (N,) holds for that many ticks, and two at least."""
+    window = max(math.ceil(ticks), 2)
+    wrong_so_far = np.concatenate([[0], np.cumsum(wrong)])
+    wrong_in_window = wrong_so_far[window:] - wrong_so_far[:-window]
+    return _first(wrong_in_window == window)
+
+
+def _at_full_speed(robot: Robot, rehearsal: Rehearsal) -> Bools:
+    """Return for each tick (N,) whether any joint is near its top speed."""
+    speeds = np.abs(np.gradient(rehearsal.positions, rehearsal.period, axis=0))
+    return np.any(speeds > _FULL_SPEED * robot.limits.velocity[: len(robot.dofs)], axis=1)
+
+
+def _reach_tolerances(robot: Robot) -> Floats:
+    """Return by how much [m] (tips,) each tip may miss its target."""
+    link_lengths = np.linalg.norm(robot.tree.links["position"], axis=1)
+    chain_lengths = np.array([link_lengths[robot.chain(link)].sum() for link in robot.tip_links])
+    return np.maximum(_REACH_TOLERANCE * chain_lengths, _LEAST_REACH_TOLERANCE)
+
+
+def _advise_slower(scenario: Scenario, ratio: float) -> str:
+    """Return the cure for a motion that is `ratio` times too fast."""
+    return f"Slow the reference, or give --speed {_OFFERED_SPEED * scenario.speed / ratio:.2g}."

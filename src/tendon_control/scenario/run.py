@@ -16,27 +16,32 @@ from tendon_control.core.errors import InputError
 from tendon_control.kinematics.forward import Kinematics
 from tendon_control.safety.supervisor import Supervisor
 from tendon_control.scenario.load import Scenario
-from tendon_control.scenario.metrics import METRICS, Meter, MotionMeter, misses
+from tendon_control.scenario.metrics import METRICS, Meter, misses
+from tendon_control.scenario.motion_meter import MotionMeter
 from tendon_control.scenario.object_meter import ObjectMeter
 from tendon_control.scenario.pipeline import make_setup, stage_types
 
 REST_TIME = 0.25  # [s] for which a run goes on after a fault, so that the robot comes to rest
-LONGEST_REST = 2.0  # [s]
-_SETTLE = 0.05  # [s] for the motors to reach their last command
+LONGEST_REST = 2.0  # [s] after which a run ends even if the robot still moves
+_SETTLE_TIME = 0.05  # [s] for the motors to reach their last command
 _log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
 class Result:
-    """What came of a run.
+    """What came of a run. Get one from `Run.result` or `simulate`.
 
     Attributes:
-        status: `passed`, `missed` (an expectation), `fault` or `interrupted`.
-        metrics: By name, in the units of `METRICS`.
-        misses: A sentence for each missed expectation.
-        faults: Each with its `t`, `name` and `message`.
+        status: `fault` if a fault was still latched at the end. Otherwise `interrupted` if a run
+            with a duration was interrupted, `missed` if a metric broke a bound in the scenario's
+            `expect`, and else `passed`. Bounds are checked only at a speed of 1.
+        metrics: The figures by name, such as `metrics["force_error"]`, in the units of `METRICS`.
+            One that this run gave no value, such as `touch_time` without a touch, is left out.
+        misses: A sentence for each missed expectation, with the value and the bound.
+        faults: Every fault of the run in order, also one that `reset` cleared. Each has its time
+            `t` [s], its `name`, such as `no_contact`, and a `message`.
         ticks: How many periods the run lasted.
-        late_ticks: How many of them got no command in time.
+        late_ticks: How many of them got no command in time. In lockstep there are none.
     """
 
     status: str
@@ -47,28 +52,50 @@ class Result:
     late_ticks: int
 
     def summary(self) -> dict[str, Any]:
-        """Return its part of `summary.json`."""
+        """Return its part of `summary.json`: every attribute, and the metrics' `units`."""
         return vars(self) | {"units": {name: METRICS[name].unit for name in self.metrics}}
 
 
 class Run:
-    """The hardware, its supervisor and the metrics. Making it moves nothing.
+    """One run of a scenario: its hardware, the supervisor in front of that, and the metrics.
+
+    Making it moves nothing. A runner opens it, and passes each tick through the stages until it is
+    over. Use it in a `with`, which closes the hardware however the run ends:
+
+        with Run(load_scenario("finger_press")) as run, open_stages(run) as stages:
+            run.observers.append(print)
+            run_plain(run, stages)
+            result = run.result()
 
     Args:
-        scenario: What to run.
-        realtime: The clock does not wait. Real hardware always runs so.
-        port: The serial port, for a back end that takes one.
-        hardware: In place of what the scenario's back end would make.
+        scenario: What to run, from `load_scenario`.
+        realtime: If True, ticks follow the wall clock, and one that is not answered in time is
+            late. If False, the simulator waits for each answer (lockstep). Real hardware, and a
+            scenario without a duration, always run in real time.
+        port: The serial port, for a back end that takes one. By default it is found by itself.
+        hardware: Your own, not yet open, in place of what the scenario's back end would make.
         ros_host: The hardware node, for a back end that needs ROS. The ROS runner gives it.
 
     Raises:
-        InputError: If the robot is real and cannot follow the reference safely.
+        InputError: If the robot cannot serve the stages that the scenario needs, if the back end
+            needs ROS and has none, or if the robot is real and cannot follow the reference safely.
 
     Attributes:
-        stage_types: What a runner must pass each tick through, in order.
-        observers: Each is given every row of the log, and must copy what it keeps.
-        waits_for_reset: A fault does not end the run.
-        interrupted: Set it, from anywhere, to bring the robot to rest and end the run.
+        scenario: As given.
+        hardware: The motors and sensors, real or simulated.
+        supervisor: Starts each tick, limits the commands and latches faults. Between ticks you may
+            call its `start`, `stop`, `emergency_stop`, `reset`, `home` and `zero_sensors`, and read
+            its time `t` [s] and its latched `fault`.
+        setup: What the stages know of the run: the robot, the period [s] and a tick's layout.
+        stage_types: The classes of the stages that each tick must pass through, in order.
+        columns: The names of the values in a row of the log, as in `log.csv`. The first is `t` [s].
+        observers: Functions that are each called with every row of the log, an array in the order
+            of `columns`. Append your own. It runs inside the loop, so it must be quick, and it
+            must copy what it keeps.
+        waits_for_reset: If True, a fault does not end the run, which waits for `reset`. It starts
+            as True only for a scenario without a duration.
+        interrupted: Set it to True, from any thread or a signal handler, to bring the robot to
+            rest and end the run.
     """
 
     def __init__(
@@ -101,8 +128,8 @@ class Run:
         self.supervisor.on_row = self._observe
         self.waits_for_reset = scenario.duration is None
         self.interrupted = False
-        self._ending_since: float | None = None
-        self._moved_at = -math.inf
+        self._ending_since: float | None = None  # [s] when the robot began to come to rest
+        self._moved_at = -math.inf  # [s] when it was last seen moving since then
 
     def __enter__(self) -> "Run":
         return self
@@ -111,45 +138,75 @@ class Run:
         self.hardware.close()
 
     def open(self) -> None:
-        """Open the hardware, which may home and tension it."""
+        """Open the hardware and zero its force sensors. The robot may home and tension itself.
+
+        A runner calls this once, before the first tick.
+        """
         self.supervisor.open()
-        for meter in self._meters:
+        for meter in self._meters:  # so that no kernel is compiled in mid-run
             meter.add(self.supervisor.blank_row())
 
     def is_over(self) -> bool:
-        """Return whether the tick that has just ended was the last. Call it after every tick."""
-        supervisor, duration = self.supervisor, self.scenario.duration
-        t, simulated = supervisor.t, self.hardware.simulated
-        ended = self.interrupted or (duration is not None and t > duration - self.setup.period / 2)
-        if not (ended or (supervisor.fault is not None and not self.waits_for_reset)):
+        """Return whether the tick that has just ended was the last. Call it after every tick.
+
+        A run ends when its duration is up, when it is `interrupted`, or at a fault unless it
+        `waits_for_reset`. A simulation whose duration is up ends at once. In every other case the
+        robot is first braked, and this returns False until it is at rest, for 2 s at most.
+        """
+        supervisor = self.supervisor
+        duration = self.scenario.duration
+        time_is_up = duration is not None and supervisor.t > duration - self.setup.period / 2
+        fault_ends_it = supervisor.fault is not None and not self.waits_for_reset
+        if not (time_is_up or self.interrupted or fault_ends_it):
             self._ending_since = None
             return False
         if supervisor.fault is None:
-            if simulated and not self.interrupted:
+            if self.hardware.simulated and not self.interrupted:
                 return True
             supervisor.halt()
-        if self._ending_since is None:
-            self._ending_since = t
-        if not supervisor.at_rest:
-            self._moved_at = t
-        waited = t - self._ending_since
-        rested = waited > (REST_TIME if supervisor.fault else 0.0) and t > self._moved_at + _SETTLE
-        return rested or waited > LONGEST_REST
+        return self._has_come_to_rest()
 
     def result(self) -> Result:
-        """Log the ticks that are still out, and judge the run."""
-        supervisor, scenario = self.supervisor, self.scenario
+        """Return the metrics and the verdict. Call it once the run is over.
+
+        Ticks that never came back from the stages are first given to the `observers`.
+        """
+        supervisor = self.supervisor
+        scenario = self.scenario
         supervisor.flush()
-        metrics = {name: v for meter in self._meters for name, v in meter.results().items()}
-        cut_short = self.interrupted and scenario.duration is not None
-        judged = scenario.speed == 1 and not cut_short and not supervisor.fault
-        missed = misses(metrics, scenario.settings.expect) if judged else []
-        status = "missed" if missed else "interrupted" if cut_short else "passed"
-        ticks = round(supervisor.t / scenario.period) + 1
+        metrics: dict[str, float] = {}
+        for meter in self._meters:
+            metrics |= meter.results()
+
+        missed: list[str] = []
+        if supervisor.fault:
+            status = "fault"
+        elif self.interrupted and scenario.duration is not None:
+            status = "interrupted"
+        else:
+            if scenario.speed == 1:  # the bounds were written for the reference's own pace
+                missed = misses(metrics, scenario.settings.expect)
+            status = "missed" if missed else "passed"
         return Result(
-            "fault" if supervisor.fault else status,
-            *(metrics, missed, supervisor.faults, ticks, supervisor.late_ticks),
+            status=status,
+            metrics=metrics,
+            misses=missed,
+            faults=supervisor.faults,
+            ticks=round(supervisor.t / scenario.period) + 1,
+            late_ticks=supervisor.late_ticks,
         )
+
+    def _has_come_to_rest(self) -> bool:
+        """Watch one more tick of an ending run, and return whether it has waited long enough."""
+        t = self.supervisor.t
+        if self._ending_since is None:
+            self._ending_since = t
+        if not self.supervisor.at_rest:
+            self._moved_at = t
+        waited = t - self._ending_since
+        shortest_wait = REST_TIME if self.supervisor.fault else 0.0
+        has_settled = t > self._moved_at + _SETTLE_TIME
+        return (waited > shortest_wait and has_settled) or waited > LONGEST_REST
 
     def _observe(self, row: Floats) -> None:
         for observer in self.observers:
@@ -163,7 +220,7 @@ def _checked_hardware(
     backend = scenario.backend
     if given is None and backend.needs_ros and ros_host is None:
         raise InputError(f"--hardware {scenario.hardware} needs ROS. Leave out --no-ros.")
-    if backend.rehearses:
+    if backend.rehearses:  # it asks for the check even when simulated, and before it is made
         _preflight(scenario)
     hardware = backend(scenario) if given is None else given
     try:
@@ -184,15 +241,22 @@ def _preflight(scenario: Scenario) -> None:
 
 
 def _warn_of_coarse_steps(scenario: Scenario) -> None:
-    robot, settings = scenario.robot, scenario.settings
+    """Warn if one step of a stepper changes the contact force by more than the tolerance."""
+    robot = scenario.robot
+    settings = scenario.settings
     if not any(actuator.step for actuator in robot.actuators):
         return
-    surface = settings.surface.stiffness if settings.surface else HARD_SURFACE
-    able = Capability(Kinematics(robot).move_to(scenario.start))
-    force, motor = max(able.step_force(tip, surface) for tip in robot.sensors.force)
-    if force > (tolerance := (settings.impedance or ImpedanceSettings()).tolerance):
+    stiffness = settings.surface.stiffness if settings.surface else HARD_SURFACE
+    capability = Capability(Kinematics(robot).move_to(scenario.start))
+    force, motor = max(capability.step_force(tip, stiffness) for tip in robot.sensors.force)
+    tolerance = (settings.impedance or ImpedanceSettings()).tolerance
+    if force > tolerance:
         _log.warning(
             "%s: one step of %s changes the force on %.3g N/m by up to %.2g N, which is over "
             "impedance.tolerance, %g N. Use finer steps, more gearing or a softer tool.",
-            *(scenario.path, motor, surface, force, tolerance),
+            scenario.path,
+            motor,
+            stiffness,
+            force,
+            tolerance,
         )
