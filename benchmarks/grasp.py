@@ -49,7 +49,10 @@ def hand_against_clarabel():
     bench.hold([0, 0, 1], 0.5)
     plan = bench.stage.plan
     solve = bind(solve_plan, plan)
-    solves, stages, theirs, gaps = [], [], [], []
+    solves = []
+    stages = []
+    theirs = []
+    gaps = []
     for tick in range(1000 if QUICK else 5000):
         push = 2 * np.sin(tick / 50) * np.eye(3)[tick // 314 % 3]
         bench.prepare(push + random.normal([0, 0, 1], 0.045))
@@ -80,7 +83,9 @@ def finger_against_daqp():
     bounds = solver.winding.tendons
     rows = np.ascontiguousarray(1e3 * arms)  # in mm, which scales DAQP's problem well
     kinds = np.array([DAQP_INEQUALITY] * 4 + [DAQP_EQUALITY] * 3, np.intc)
-    ours, theirs, gaps = [], [], []
+    ours = []
+    theirs = []
+    gaps = []
     for tick in range(2000 if QUICK else 20_000):
         force = [3 + np.sin(tick / 30), -6 * np.sin(tick / 200) ** 2, np.cos(tick / 70)]
         contact[:] = pose.jacobian("tip")[:3].T @ force

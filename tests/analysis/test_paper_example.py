@@ -85,7 +85,8 @@ def test_subspaces_and_optimum(rule):
 )
 def test_the_printed_values_fit_the_appendix_rule_only(rule, imbalance, distances):
     result, pick = solved(rule)
-    statics, spaces = result.statics, result.subspaces
+    statics = result.statics
+    spaces = result.subspaces
     printed = pick.T @ PRINTED_OPTIMUM
     left = (statics.balance @ printed + statics.load).reshape(4, 6)
     assert np.abs(left[:, :3]).max() == pytest.approx(imbalance, rel=0.03)

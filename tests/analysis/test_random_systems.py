@@ -20,7 +20,8 @@ def random_problem(seed):
 
     links = [f"link{i}" for i in range(rng.integers(1, 4))]
     places = np.cumsum(rng.normal(0, 0.04, (len(links) + 1, 3)), axis=0)
-    connections, tendons = {}, {}
+    connections = {}
+    tendons = {}
     for i, (link, parent) in enumerate(zip(links, ["world", *links], strict=False)):
         kinds = ["hinge", "slider", "ball", "rolling", "weld"]
         kind = str(rng.choice(kinds, p=[0.4, 0.1, 0.25, 0.15, 0.1]))
@@ -67,8 +68,10 @@ class Springs:
     """f = K (S q - A' u), with six entries for each connection; free directions have no spring."""
 
     def __init__(self, problem):
-        self.problem, self.bodies = problem, [*problem["bodies"], "world"]
-        columns, springs = [], []
+        self.problem = problem
+        self.bodies = [*problem["bodies"], "world"]
+        columns = []
+        springs = []
         for item in problem["connections"].values():
             first, second = (self.at(body, item["point"]) for body in item["bodies"])
             columns.append(first - second)
@@ -88,7 +91,8 @@ class Springs:
                 column += (self.at(a, start) - self.at(b, end))[:, :3] @ span
             columns.append(column[:, None])
             springs.append(item.get("stiffness", STIFFNESS["tendon"]))
-        self.balance, self.stiffness = np.hstack(columns), block_diag(*springs)
+        self.balance = np.hstack(columns)
+        self.stiffness = block_diag(*springs)
         load = problem["loads"][0]
         self.load = self.at(load["body"], load["point"])[:, :3] @ load["force"]
         self.first_tendon = 6 * len(problem["connections"])
@@ -110,9 +114,11 @@ class Springs:
         return pulled - self.stiffness @ self.balance.T @ motion
 
     def limits(self, affine):
-        one, limits = np.eye(affine.shape[1])[-1], []
+        one = np.eye(affine.shape[1])[-1]
+        limits = []
         for i, item in enumerate(self.problem["connections"].values()):
-            force, torque = affine[6 * i : 6 * i + 3], affine[6 * i + 3 : 6 * i + 6]
+            force = affine[6 * i : 6 * i + 3]
+            torque = affine[6 * i + 3 : 6 * i + 6]
             least, greatest = item.get("force", (0, None))
             if greatest:
                 limits.append((1, -greatest * one, [force]))
@@ -136,7 +142,8 @@ class Springs:
         if np.abs(self.balance @ locked + self.load).max() > 1e-7:
             return None
         active = orth(self.settle(np.eye(count), 0.0), rcond=1e-8)
-        affine, size = np.column_stack([active, locked]), active.shape[1]
+        affine = np.column_stack([active, locked])
+        size = active.shape[1]
         if conic.widest_margin(self.limits(affine), size) <= 0:
             return None
         # The cost is flat, so Clarabel needs short steps, and the margins scaled to about 1.
@@ -156,7 +163,8 @@ class Springs:
 def compare(seed):
     """Return whether it can be held, and the errors of the optimum, the balance and the motors."""
     problem = random_problem(seed)
-    springs, result = Springs(problem), analyse_forces(problem)
+    springs = Springs(problem)
+    result = analyse_forces(problem)
     expected = springs.optimum()
     assert result.feasible == (expected is not None), seed
     if expected is None:

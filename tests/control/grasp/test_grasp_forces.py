@@ -41,7 +41,8 @@ def test_the_plan_is_clarabels_optimum(bench):
 
 @pytest.mark.parametrize("bench", ["shipped", "one flexor each", "shared motor"], indirect=True)
 def test_the_forces_of_springy_digits_add_up_to_what_is_measured(bench):
-    forces, points = bench.hold([0.3, -0.2, 1.0], 0.5)[-1], bench.stage.contacts["point"]
+    forces = bench.hold([0.3, -0.2, 1.0], 0.5)[-1]
+    points = bench.stage.contacts["point"]
     internal = forces - bench[channels.TIP_FORCE]
     assert_allclose([internal.sum(axis=0), np.cross(points, internal).sum(axis=0)], 0, atol=2e-3)
 
@@ -49,7 +50,9 @@ def test_the_forces_of_springy_digits_add_up_to_what_is_measured(bench):
 @pytest.mark.parametrize("load", [[0, 0, 0], [0, 0, 3], [2, 0, 1], [-2, 0, 1], [0, 2, 1]])
 def test_the_hands_forces_are_in_their_cones_and_its_tendons_can_give_them(load):
     bench = GraspBench("hand")
-    forces, robot, pose = bench.hold(load)[-1], bench.robot, bench.pose
+    forces = bench.hold(load)[-1]
+    robot = bench.robot
+    pose = bench.pose
     assert (cone_margins(bench, forces) > 0).all()
     torque = pose.holding_torque()
     for tip, force, contact in zip(robot.tips, forces, bench.stage.contacts, strict=True):
@@ -106,7 +109,8 @@ def test_no_force_passes_three_quarters_of_its_sensors_limit():
 
 def test_the_others_take_over_smoothly_when_a_tip_is_let_go_and_comes_back():
     bench = GraspBench("hand")
-    before, asked = bench.hold(WEIGHT)[-1:], bench.asked.copy()
+    before = bench.hold(WEIGHT)[-1:]
+    asked = bench.asked.copy()
     bench.asked[2] = 0.0
     leaving = bench.hold(WEIGHT, 0.3)
     assert not leaving[-1, 2].any()
@@ -155,7 +159,8 @@ def test_a_reading_that_is_no_number_changes_nothing():
 
 def test_a_blocked_tip_gives_up_but_a_paused_one_waits():
     bench = GraspBench("hand")
-    bench[channels.TIP_CONTACT][4], bench[channels.MODE][0, 0] = 0.0, 0.0
+    bench[channels.TIP_CONTACT][4] = 0.0
+    bench[channels.MODE][0, 0] = 0.0
     assert not bench.hold(0 * WEIGHT, 0.5).any()
     bench[channels.MODE][0, 0] = 1.0
     forces = np.linalg.norm(bench.hold(0 * WEIGHT, 0.5), axis=2)
