@@ -61,6 +61,8 @@ nav:
       - how-to/use-ros.md
       - how-to/use-ros2-control.md
       - how-to/use-from-python.md
+      - how-to/write-a-back-end.md
+      - how-to/write-a-stage.md
   - Explanation:
       - explanation/architecture.md
       - explanation/force-control.md
