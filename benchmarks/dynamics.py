@@ -16,6 +16,7 @@ import pinocchio as pin
 
 from tendon_control.control.torque.adaptation import INERTIAL_SHARE
 from tendon_control.control.torque.law import AdaptiveLaw
+from tendon_control.dynamics.parameters import MASS
 from tendon_control.scenario.load import load_scenario
 from tendon_control.scenario.plain import open_stages, run_plain
 from tendon_control.scenario.run import Run
@@ -24,7 +25,10 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from linkages import THETA, random_urdf, write_robot
 
 QUICK = "--quick" in sys.argv
-BLOCKS, TICKS, PERIOD, LONG_RUN = (10 if QUICK else 60), 50, 0.001, (20 if QUICK else 600)
+BLOCKS = 10 if QUICK else 60
+TICKS = 50  # in a block
+PERIOD = 0.001  # [s]
+LONG_RUN = 20 if QUICK else 600  # [s]
 
 
 class RegressorLaw:
@@ -36,17 +40,24 @@ class RegressorLaw:
 
     def __init__(self, robot, ours):
         self.model = pin.buildModelFromXML(robot.urdf)
-        self.data, gains = self.model.createData(), ours.state.gains[0]
-        self.feedback, self.convergence = gains["feedback"], gains["convergence"]
+        self.data = self.model.createData()
+        gains = ours.state.gains[0]
+        self.feedback = gains.feedback
+        self.convergence = gains.convergence
         self.theta = np.concatenate([i.toDynamicParameters() for i in self.model.inertias[1:]])
-        bodies, order = ours.state.bodies[1:], np.argsort(THETA)
-        usual = bodies["nominal"][:, 9, None, None] * gains["usual_acceleration"] ** 2
-        scale = PERIOD * INERTIAL_SHARE * gains["adaptation"] ** 2 / usual
-        self.gain = (scale * bodies["gain"])[:, order][:, :, order]
-        self.still, self.friction = np.zeros(self.model.nv), np.zeros((2, self.model.nv))
+        masses = ours.state.bodies["nominal"][1:, MASS, None, None]
+        scale = (
+            PERIOD * INERTIAL_SHARE * gains.adaptation**2 / (masses * gains.usual_acceleration**2)
+        )
+        order = np.argsort(THETA)  # Pinocchio's order of the ten parameters
+        self.gain = (scale * ours.state.adaptation["gain"][1:])[:, order][:, :, order]
+        self.still = np.zeros(self.model.nv)
+        self.friction = np.zeros((2, self.model.nv))  # viscous, then Coulomb
 
     def step(self, q, v, q_d, v_d, a_d):
-        model, data, regressor = self.model, self.data, pin.computeJointTorqueRegressor
+        model = self.model
+        data = self.data
+        regressor = pin.computeJointTorqueRegressor
         v_r = v_d - self.convergence * (q - q_d)
         z = v - v_r
         y = regressor(model, data, q, self.still, a_d - self.convergence * (v - v_d))
@@ -96,7 +107,8 @@ def long_run(name, label, overrides):
     with Run(scenario) as run, open_stages(run) as stages:
         run.observers.append(lambda row: None if round(row[0] / PERIOD) % 20 else rows.append(row))
         run_plain(run, stages)
-        log, faults = dict(zip(run.columns, np.array(rows).T, strict=True)), run.result().faults
+        log = dict(zip(run.columns, np.array(rows).T, strict=True))
+        faults = run.result().faults
     errors = [log[f"{j}/position"] - log[f"{j}/position_cmd"] for j in scenario.robot.dofs]
     tenths = np.array_split(np.arange(len(rows)), 10)
     cells = [[np.sqrt(np.mean(np.square(errors)[:, tenths[k]])) for k in (1, -1)]]
@@ -112,7 +124,8 @@ if __name__ == "__main__":
     print(f"{LONG_RUN} s with a tick of delay: the second tenth, then the last")
     titles = ("RMS error [rad]", "largest mass", "damping", "friction")
     print(f"{'velocity noise [rad/s]':<26}", *(f"{title:>19}" for title in titles), sep="")
-    noise, fixed = "sim.velocity_noise", {"reference": {"joint1": 2.1, "joint3": 1.0}}
+    noise = "sim.velocity_noise"
+    fixed = {"reference": {"joint1": 2.1, "joint3": 1.0}}
     long_run("five_bar_adapt", "five-bar, 0.05", {noise: 0.05})
     long_run("five_bar_adapt", "five-bar at rest, 0.05", {noise: 0.05} | fixed)
     long_run("arm_payload", "arm, 0.01", {noise: 0.01})

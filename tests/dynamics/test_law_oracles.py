@@ -4,6 +4,7 @@ import linkages
 import numpy as np
 import pinocchio as pin
 import pytest
+from numpy.lib.recfunctions import structured_to_unstructured
 from numpy.testing import assert_allclose
 
 from tendon_control.backends.world.mismatch import true_robot
@@ -76,6 +77,11 @@ def case(request, robot):
     return Case(robot, request.param)
 
 
+def friction_estimates(state):
+    """(joints, 3): a copy of the viscous, Coulomb and static estimates."""
+    return structured_to_unstructured(state.friction["estimate"], copy=True)
+
+
 def close(ours, theirs, tolerance=1e-7):
     assert_allclose(ours, theirs, rtol=0, atol=tolerance * np.abs(theirs).max() + 1e-12)
 
@@ -114,15 +120,14 @@ def test_lyapunov_function_falls_at_the_promised_rate(case):
             pin.exp6(random.normal(size=6) / 5)
         )
     true = [oracle.model.inertias[int(j) + 1].toDynamicParameters() for j in oracle.order]
-    bodies, joints, gains = state.bodies, state.joints, state.gains[0]
+    bodies, joints, gains = state.bodies, state.friction, state.gains[0]
     bodies["estimate"] += random.normal(size=bodies["estimate"].shape)
-    joints["estimate"] = random.uniform(1, 2, joints["estimate"].shape)
-    friction = random.uniform(0, 3, joints["estimate"].shape) * [1, 1, 0]
-    gains["usual_acceleration"], joints["usual_speed"] = (
-        200.0,
-        100.0,
-    )  # the gains are constant below
-    before = bodies["estimate"][case.by_joint], joints["estimate"].copy()
+    joints["estimate"] = list(map(tuple, random.uniform(1, 2, (len(joints), 3))))
+    friction = random.uniform(0, 3, (len(joints), 3)) * [1, 1, 0]
+    gains["usual_acceleration"] = 200.0  # below these two, the gains are constant
+    joints["usual_speed"] = 100.0
+    inertias_before = bodies["estimate"][case.by_joint]
+    friction_before = friction_estimates(state)
     torque = case.torque(pause=False)
 
     rubbing, z = np.vstack([case.E, case.cut_rates()]), case.dQ - case.dQ_r
@@ -136,16 +141,19 @@ def test_lyapunov_function_falls_at_the_promised_rate(case):
 
     rate = z @ inertia(case.Q) @ (ddQ - case.ddQ_r) + z @ case.rate(inertia) @ z / 2
     square = gains["adaptation"] ** 2
-    for body, was, theta in zip(bodies[case.by_joint], before[0], true, strict=True):
-        gain = adaptation.INERTIAL_SHARE * square / (body["nominal"][9] * 200**2) * body["gain"]
+    for i, was, theta in zip(case.by_joint, inertias_before, true, strict=True):
+        body = bodies[i]
+        gain = adaptation.INERTIAL_SHARE * square / (body["nominal"][9] * 200**2)
+        gain = gain * state.adaptation[i].gain
         change = np.linalg.solve(gain, body["estimate"] - was) / PERIOD
         rate += (was - theta[linkages.THETA]) @ change
     shares = [adaptation.VISCOUS_SHARE / 100**2, adaptation.DRY_SHARE, adaptation.DRY_SHARE]
     gain = square * np.outer(joints["inertia"], shares)
-    rate += np.sum((before[1] - friction) * (joints["estimate"] - before[1]) / PERIOD / gain)
+    friction_rate = (friction_estimates(state) - friction_before) / PERIOD
+    rate += np.sum((friction_before - friction) * friction_rate / gain)
 
     promised = -FEEDBACK * case.error @ nominal @ case.error - friction[:, 0] @ (rubbing @ z) ** 2
-    promised -= CONVERGENCE * np.sum(abs(sign) * before[1][:, 2] ** 2 / gain[:, 2])
+    promised -= CONVERGENCE * np.sum(abs(sign) * friction_before[:, 2] ** 2 / gain[:, 2])
     assert promised < 0
     close(rate, promised, 1e-6)
 
@@ -154,7 +162,7 @@ def test_coupling_and_its_rate_are_the_derivatives(case):
     assert np.abs(case.oracle.gaps(case.q)).max(initial=0) < 1e-11
     close(case.dq, case.rate(lambda Q: case.closed(Q)[0]))
     case.torque()
-    close(case.state.joints["acceleration"][: len(case.q)], case.ddq_r)
+    close(case.state.joints["reference_acceleration"][: len(case.q)], case.ddq_r)
 
 
 def test_torque_gives_the_wanted_acceleration_with_lagrange_multipliers(case):
@@ -164,24 +172,23 @@ def test_torque_gives_the_wanted_acceleration_with_lagrange_multipliers(case):
 
 def test_holding_torque_is_gravity(case):
     case.torque()
-    close(case.state.motion[-1], case.E.T @ case.oracle.rnea(case.q, 0 * case.q, 0 * case.q))
+    holding = case.state.joints["holding_torque"][: len(case.Q)]
+    close(holding, case.E.T @ case.oracle.rnea(case.q, 0 * case.q, 0 * case.q))
 
 
 def test_five_bar_gives_the_values_of_another_implementation():
     scenario = load_scenario("five_bar_adapt")
     law = AdaptiveLaw(scenario.robot, PERIOD, SETTINGS)
     true = AdaptiveLaw(true_robot(scenario.robot, scenario.settings.sim), PERIOD).state
-    law.state.bodies["estimate"], law.state.joints["estimate"] = (
-        true.bodies["estimate"],
-        true.joints["estimate"],
-    )
+    law.state.bodies["estimate"] = true.bodies["estimate"]
+    law.state.friction["estimate"] = true.friction["estimate"]
     assert_allclose(law.step([2.1, 1], 0, [2.1, 1], pause=True), [-1.7476, 1.9899], atol=1e-4)
     torque = law.step([2.2, 0.9], [0.7, -0.4], [2.1, 1], [0.6, 0.9], pause=True)
     joints, coupling = law.state.joints, law.state.frames.coupling
-    slips = joints["estimate"][:, 0] * (joints["velocity"] - joints["reference"])
-    torque += (
-        np.vstack([coupling, law.state.sliding @ coupling]).T @ slips
-    )  # it damps by dq, not dq_r
+    # The other implementation damps by dq, not by dq_r.
+    viscous = law.state.friction["estimate"]["viscous"]
+    slips = viscous * (joints["velocity"] - joints["reference_velocity"])
+    torque += np.vstack([coupling, law.state.sliding @ coupling]).T @ slips
     assert_allclose(torque, [-3.490599, 6.040745], atol=1e-5)
     expected = [0, 0, -2.114690, 0, 0, 0, -7.052987, -10.220963, 0, -4.001077]
     assert_allclose(law.state.bodies["gradient"][4], expected, atol=1e-5)

@@ -5,13 +5,23 @@
 The pseudo-inertia P holds the same numbers, as the integral of (x, y, z, 1)(x, y, z, 1)' dm.
 """
 
+from typing import Annotated
+
 import numpy as np
+from numpy.typing import NDArray
 
 from tendon_control.core.compiled import Floats
 from tendon_control.kinematics.forward import Kinematics
 
-INERTIA, FIRST_MOMENT, MASS = slice(0, 6), slice(6, 9), 9
-_ROWS, _COLUMNS = (0, 1, 2, 0, 1, 2), (0, 1, 2, 1, 2, 0)
+PARAMETER_COUNT = 10
+Parameters = Annotated[NDArray[np.float64], (PARAMETER_COUNT,)]  # theta, as a record's field
+# The parts of theta.
+INERTIA = slice(0, 6)  # [kg m^2]
+FIRST_MOMENT = slice(6, 9)  # [kg m]
+MASS = 9  # [kg]
+# Where the six entries of theta[INERTIA] lie in the inertia matrix.
+_ROWS = (0, 1, 2, 0, 1, 2)
+_COLUMNS = (0, 1, 2, 1, 2, 0)
 
 
 def parameters_of(pseudo: Floats) -> Floats:
@@ -21,36 +31,48 @@ def parameters_of(pseudo: Floats) -> Floats:
 
 
 def pseudo_inertias(pose: Kinematics) -> Floats:
-    """Return P (L, 4, 4) of each link that has a moving joint, with all that is fixed to it."""
-    robot, frames = pose.robot, pose.frames
-    pseudo, carrier = np.zeros((len(robot.links), 4, 4)), [0] * len(robot.links)
+    """Return P (L, 4, 4) of each link that has a moving joint, with all that is fixed to it.
+
+    Each is in its link's own frame, in kg and m. A link on a fixed joint has zeros.
+    """
+    robot = pose.robot
+    frames = pose.frames
+    pseudo = np.zeros((len(robot.links), 4, 4))
+    carriers = [0] * len(robot.links)  # the nearest link, rootwards, that has a moving joint
     for index, (link, body) in enumerate(zip(robot.tree.links, robot.bodies, strict=True)):
         if index > 0:
-            carrier[index] = index if link["joint"] >= 0 else carrier[link["parent"]]
-        own, placed = np.zeros((4, 4)), np.eye(4)
-        own[:3, :3], own[3, 3] = np.trace(body.inertia) / 2 * np.eye(3) - body.inertia, body.mass
-        axes, origin = frames.rotation[carrier[index]], frames.position[carrier[index]]
-        placed[:3, :3] = axes.T @ frames.rotation[index]
-        placed[:3, 3] = axes.T @ (frames.position[index] - origin) + placed[:3, :3] @ body.center
-        pseudo[carrier[index]] += placed @ own @ placed.T
+            carriers[index] = index if link["joint"] >= 0 else carriers[link["parent"]]
+        carrier = carriers[index]
+        about_center = np.zeros((4, 4))
+        about_center[:3, :3] = np.trace(body.inertia) / 2 * np.eye(3) - body.inertia
+        about_center[3, 3] = body.mass
+
+        from_root = frames.rotation[carrier].T
+        link_origin = from_root @ (frames.position[index] - frames.position[carrier])
+        center_to_carrier = np.eye(4)
+        center_to_carrier[:3, :3] = from_root @ frames.rotation[index]
+        center_to_carrier[:3, 3] = link_origin + center_to_carrier[:3, :3] @ body.center
+        pseudo[carrier] += center_to_carrier @ about_center @ center_to_carrier.T
     return pseudo
 
 
 def made_physical(pseudo: Floats) -> Floats:
-    """Return P with no negative spread of mass along any axis, which many URDFs imply."""
-    if pseudo[3, 3] <= 0.0:
+    """Return P (4, 4) with no negative spread of mass along any axis, which many URDFs imply."""
+    mass = pseudo[3, 3]
+    if mass <= 0.0:
         return np.zeros((4, 4))
-    point = np.outer(pseudo[3], pseudo[3]) / pseudo[3, 3]
-    spreads, axes = np.linalg.eigh((pseudo - point)[:3, :3])
-    point[:3, :3] += axes * np.maximum(spreads, 0.0) @ axes.T
-    return point
+    physical = np.outer(pseudo[3], pseudo[3]) / mass  # a point mass at the centre of mass
+    spreads, axes = np.linalg.eigh((pseudo - physical)[:3, :3])
+    physical[:3, :3] += axes * np.maximum(spreads, 0.0) @ axes.T
+    return physical
 
 
 def natural_gain(pseudo: Floats) -> Floats:
-    """Return G (10, 10), for which a gradient w changes theta by G w as P changes by P W P.
+    """Return the adaptation gain G (10, 10) that suits a body with the pseudo-inertia P (4, 4).
 
-    W is the gradient by P. This is the affine-invariant metric of positive definite matrices, so
-    it does not depend on units or on where the link's frame lies.
+    If a function has the gradient w by theta and W by P, then changing theta by G w changes P by
+    P W P. This is the affine-invariant metric of positive definite matrices, so it does not depend
+    on units or on where the link's frame lies.
     """
     unit = np.eye(16).reshape(16, 4, 4)
     by_entry = np.array([parameters_of((entry + entry.T) / 2) for entry in unit])

@@ -65,7 +65,7 @@ def test_bad_arguments_teach_nothing(five_bar):
             law.step(positions, 0, [2.0, 1.0])
     with pytest.raises(RunError, match="singular"):
         law.step([np.pi, 0.0], 0, [2.0, 1.0])
-    assert_allclose(law.state.bodies["estimate"], law.state.bodies["first"])
+    assert_allclose(law.state.bodies["estimate"], law.state.adaptation["first_estimate"])
     assert np.isfinite(law.step([2.1, 1.0], 0, [2.0, 1.0])).all()
 
 

@@ -2,29 +2,36 @@
 
 import numpy as np
 
+from tendon_control.control.torque.closure import find_sliding
 from tendon_control.control.torque.settings import DynamicsSettings
+from tendon_control.control.torque.state import AdaptiveState
 from tendon_control.core.compiled import Floats
 from tendon_control.core.errors import InputError
-from tendon_control.dynamics.closure import find_sliding
-from tendon_control.dynamics.state import Law
 from tendon_control.kinematics.forward import Kinematics, update_frames
 from tendon_control.kinematics.inertia import mass_matrix
 from tendon_control.kinematics.loop_checks import LoopWatch
 from tendon_control.model.robot import Robot
 
-_PHASE = 0.3  # [rad] that the loop's lag costs at gamma
+_PHASE = 0.3  # [rad] of phase that the loop's lag costs at the default gamma
 _UNKNOWN_LAG = 0.00075  # [s] allowed for besides, which matters at high rates
-_CONVERGENCE, _ADAPTATION = 0.25, 1.2  # of gamma
-_POSES = 16
+_CONVERGENCE = 0.25  # the default Lambda, over gamma
+_ADAPTATION = 1.2  # the default omega, over gamma
+_FREQUENCIES = 4000  # at which the loop's gain is evaluated
+
+_POSES = 16  # random ones, in which the inertia that each joint feels is sampled
+_REACH = 1.0  # [rad or m] from home, within which they lie
+_REACH_WITH_LOOPS = 0.3  # less, to keep clear of singular poses
+_LEAST_MOBILITY = 0.1  # of the least mobile dof's, for what barely moves in those poses
+_NO_INERTIA = 1e-9  # an eigenvalue of the mass matrix, scaled to a unit diagonal
 
 
 def choose_gains(
     settings: DynamicsSettings, period: float, lag: float, link_delay: float, source: str
 ) -> tuple[float, float, float]:
-    """Return gamma, Lambda and omega [1/s].
+    """Return the gains `feedback`, `convergence` and `adaptation` [1/s].
 
     Args:
-        settings: Those that it gives are kept.
+        settings: The gains that it gives are kept, and the others get their defaults.
         period: [s] between ticks.
         lag: [s] the slowest motor's time constant.
         link_delay: [s] that the hardware is known to add to `settings.delay`.
@@ -38,13 +45,13 @@ def choose_gains(
     feedback = settings.feedback or usual
     convergence = settings.convergence or _CONVERGENCE * feedback
     adaptation = settings.adaptation or _ADAPTATION * feedback
-    gains = feedback, convergence, adaptation * settings.adapt
-    if phase_margin(*gains, period, delay, lag) <= 0.0:
+    active_adaptation = adaptation if settings.adapt else 0.0
+    if phase_margin(feedback, convergence, active_adaptation, period, delay, lag) <= 0.0:
         raise InputError(
             f"{source}: dynamics: feedback {feedback:.4g}, convergence {convergence:.4g} and "
-            f"adaptation {gains[2]:.4g} are past the sampling limit. With {1 / period:g} Hz and "
-            f"{1e3 * (delay + lag):.3g} ms of delay and lag, each correction would come too late "
-            f"and the robot would shake. Lower them towards {usual:.3g}, "
+            f"adaptation {active_adaptation:.4g} are past the sampling limit. With "
+            f"{1 / period:g} Hz and {1e3 * (delay + lag):.3g} ms of delay and lag, each correction "
+            f"would come too late and the robot would shake. Lower them towards {usual:.3g}, "
             f"{_CONVERGENCE * usual:.3g} and {_ADAPTATION * usual:.3g}, or raise the rate."
         )
     return feedback, convergence, adaptation
@@ -59,46 +66,75 @@ def phase_margin(
 
         L = (Lambda + (gamma + omega^2 / s)(1 + Lambda / s)) exp(-s delay) / (s (1 + s lag))
 
-    with the first integrals and the last taken as the sampled system takes them.
+    The integral in omega^2 / s and the plant's 1 / s are taken as the sampled system takes them.
+
+    Args:
+        feedback: [1/s] gamma.
+        convergence: [1/s] Lambda.
+        adaptation: [rad/s] omega; 0 if the estimates are frozen.
+        period: [s] between ticks.
+        delay: [s] from a measurement to its torque.
+        lag: [s] the motor's time constant.
     """
-    s = 1j * np.geomspace(1e-3 * min(feedback, 1 / period), np.pi / period, 4000)
-    summed = period / np.expm1(s * period)
-    law = convergence + (feedback + adaptation**2 * summed) * (1 + convergence / s)
+    lowest = 1e-3 * min(feedback, 1 / period)
+    nyquist = np.pi / period
+    s = 1j * np.geomspace(lowest, nyquist, _FREQUENCIES)
+    sampled_integral = period / np.expm1(s * period)
+    law = convergence + (feedback + adaptation**2 * sampled_integral) * (1 + convergence / s)
     motor = 1 / (1 + s * lag)
-    at = np.flatnonzero(abs(law * summed * motor) >= 1.0)[-1]  # where |L| falls through 1
-    phase = np.angle(1j * law[at]) - np.pi / 2 + np.angle(motor[at])
-    return float(np.pi / 2 + phase - s[at].imag * (period / 2 + delay))
+    crossover = np.flatnonzero(abs(law * sampled_integral * motor) >= 1.0)[-1]
+    # The law lags by up to 180 degrees. Turning it by 90 keeps its angle from wrapping around.
+    law_phase = np.angle(1j * law[crossover]) - np.pi / 2
+    phase = law_phase + np.angle(motor[crossover])
+    return float(np.pi / 2 + phase - s[crossover].imag * (period / 2 + delay))
 
 
-def friction_inertias(robot: Robot, law: Law) -> Floats:
-    """Return an m for each of `law.joints`, for which the sum of m dq^2 stays under dQ' M dQ.
+def friction_inertias(robot: Robot, state: AdaptiveState) -> Floats:
+    """Return the inertia m [kg m^2 or kg] that each of `state.friction` works against.
 
-    Each is the inertia that its joint feels while the others are free, 1 / (E M^-1 E'), all cut by
-    one factor. Raises InputError if some motion has no inertia, as no gain can then be derived.
+    Each is the inertia that its joint feels while the others are free, 1 / (E M^-1 E'), at its
+    least over some poses. All are then cut by one factor, so that the sum of m dq^2 stays under
+    dQ' M dQ, and the friction estimates together adapt no faster than one would.
+
+    Raises:
+        InputError: If some motion has no inertia, as no gain can then be derived.
     """
-    pose, dofs, samples = Kinematics(robot), len(robot.dofs), []
+    samples = _sample_mobilities(robot, state)
+    mobility = np.max([np.diag(sample) for sample in samples], axis=0)
+    speeds_squared = state.friction["usual_speed"] ** 2
+    least_mobile = (mobility / speeds_squared)[: len(robot.dofs)].min()
+    mobility = np.maximum(mobility, _LEAST_MOBILITY * speeds_squared * least_mobile)
+    scale = np.outer(mobility, mobility) ** -0.5
+    overlap = max(np.linalg.eigvalsh(sample * scale)[-1] for sample in samples)
+    return np.array(1 / mobility / overlap)
+
+
+def _sample_mobilities(robot: Robot, state: AdaptiveState) -> list[Floats]:
+    """Return E M^-1 E' at home and in random poses. E gives the rate of all that has friction."""
+    pose = Kinematics(robot)
     _require_inertia(robot, mass_matrix(pose))
+    state = state._replace(frames=pose.frames)
+    dofs = len(robot.dofs)
     watch = LoopWatch(robot) if len(robot.tree.loops) else None
-    home, reach, law = robot.home[:dofs], 0.3 if watch else 1.0, law._replace(frames=pose.frames)
+    home = robot.home[:dofs]
+    reach = _REACH_WITH_LOOPS if watch else _REACH
     low = np.clip(home - reach, robot.limits.lower[:dofs], robot.limits.upper[:dofs])
     high = np.clip(home + reach, robot.limits.lower[:dofs], robot.limits.upper[:dofs])
+    samples = []
     for positions in (home, *np.random.default_rng(0).uniform(low, high, (_POSES, dofs))):
         closed = update_frames(robot.tree, pose.frames, positions.copy())
         if closed and not (watch and watch.is_near(pose.frames, np.zeros(dofs))):
-            find_sliding(robot.tree, law)
-            rates = np.vstack([pose.frames.coupling, law.sliding @ pose.frames.coupling])
+            find_sliding(robot.tree, state)
+            rates = np.vstack([pose.frames.coupling, state.sliding @ pose.frames.coupling])
             samples.append(rates @ np.linalg.pinv(mass_matrix(pose), 1e-14) @ rates.T)
-    mobility = np.max([np.diag(sample) for sample in samples], axis=0)
-    squares = law.joints["usual_speed"] ** 2  # what barely moves in these poses may do so in others
-    mobility = np.maximum(mobility, 0.1 * squares * (mobility / squares)[:dofs].min())
-    scale = np.outer(mobility, mobility) ** -0.5
-    return np.array(1 / mobility / max(np.linalg.eigvalsh(s * scale)[-1] for s in samples))
+    return samples
 
 
 def _require_inertia(robot: Robot, inertia: Floats) -> None:
+    """Raise InputError, naming a joint, if the mass matrix (d, d) is singular."""
     sizes = np.sqrt(np.maximum(np.diag(inertia), 1e-300))
     values, motions = np.linalg.eigh(inertia / np.outer(sizes, sizes))
-    if values[0] < 1e-9:
+    if values[0] < _NO_INERTIA:
         joint = robot.dofs[np.argmax(abs(motions[:, 0]))]
         raise InputError(
             f"{robot.urdf_path}: the links that '{joint}' moves have no inertia, and the law "
