@@ -1,10 +1,11 @@
 """From a group's wanted torque to commands for the motors that wind its tendons.
 
-A pull p has a part that makes torque, and an internal part N p that makes none:
+With A the motors' moment arms and D their stiffnesses, a pull p has a part that makes torque, and
+an internal part N p in the null space of A, which makes none:
 
     N = I - D A' (A D A')^-1 A
 
-An effort motor is told its pull. A position motor is told
+An effort motor is told its pull. A position motor, which has no net pull at x0, is told
 
     x = x0(Q) + ((I - N) p_holding + N p) / D + lead A' dQ/dt + correction
 
@@ -16,169 +17,266 @@ Joint sensors move it along A', slowly, and only while the joints are still and 
 import math
 from typing import NamedTuple
 
-import numpy as np
-
+from tendon_control.control.tendons.state import SplitPull, TensionState
 from tendon_control.core.algebra import cholesky, cholesky_solve, clip
-from tendon_control.core.compiled import Floats, Ints, kernel
-from tendon_control.dynamics.tensions import Winding, distribute
-from tendon_control.model.robot import Records, Robot
+from tendon_control.core.compiled import Floats, lean_kernel
+from tendon_control.core.records import RecordArray
+from tendon_control.dynamics.tensions import Winding, distribute, group_dofs, group_motors
 
-BRACE_TIME, RELAX_TIME = 0.015, 0.3  # [s] in which the internal tension rises, and falls
+BRACE_TIME = 0.015  # [s] the time constant with which the internal tension rises
+RELAX_TIME = 0.3  # [s] the one with which it falls
 _SENSED_SHARE = 0.4  # of a change in it that is fed forward, where sensors will see to the rest
-_URGENCY = 2.5  # times the rate, while a tendon is near a bound
-_LEAST_READY = 0.2
-_STILL = 0.1  # [rad/s]; faster, a sensor's delay would look like an error
+_NEAR_SLACK = 0.3  # of the way from a tendon's lowest tension to its floor
+_URGENCY = 2.5  # times the tension rate, while a tendon is near slack or over its highest
+_MOST_TENSION_GAIN = 0.1  # the share of a tension error that one tick may correct
+_LIMITED_SHARE = 0.25  # of the tension rate, while a motor is at a limit
+_STILL = 0.1  # [rad/s]; any faster, and a sensor's delay would look like a pose error
 _MOST_CORRECTION = 0.005  # [m]
-
-# The entries of `numbers`, and the rows of `by_dof`.
-PERIOD, DT, LAST_T, FRESH, LINK_DELAY, TENSION_RATE, TRIM_RATE = range(7)
-HOLDING, CONTACT, TORQUE, VELOCITY, ERROR, _WORK = range(6)
-MOTOR = np.dtype(
-    [
-        ("effort_driven", "?"),
-        ("limited", "?"),
-        ("lag", "f8"),
-        ("position", "f8"),  # [m] measured
-        ("applied", "f8"),  # the last command
-        ("planned", "f8"),  # [N] the pull that it should have now
-        ("internal", "f8"),  # [N] its part of N p, smoothed
-        ("correction", "f8"),  # [m]
-        ("command", "f8"),
-    ],
-    align=True,
-)
+_LEAST_READY = 0.2  # the share of the wanted force that is allowed whatever the sensors show
+_LEAST_UNLOADING = 1e-6  # [N] by which pressing must lower a pull, for it to risk going slack
+_LEAST_INTERNAL = 1e-3  # [N] below which a motor has no opponent to brace against
 
 
-class MotorLoop(NamedTuple):
-    """What a tick gives, and what is kept between ticks."""
+class _CorrectionGains(NamedTuple):
+    """The share of each error that one tick removes, in one group."""
 
-    numbers: Floats
-    by_dof: Floats  # (6, d) torques [N m], the wanted velocity, and wanted minus measured position
-    motors: Records  # (A,) MOTOR
-
-
-def new_motor_loop(robot: Robot, period: float) -> MotorLoop:
-    """Return a MotorLoop whose rates are yet to be set."""
-    numbers, motors = np.zeros(7), np.zeros(len(robot.actuators), MOTOR)
-    numbers[PERIOD] = period
-    motors["effort_driven"] = [actuator.effort_driven for actuator in robot.actuators]
-    motors["lag"] = [actuator.lag for actuator in robot.actuators]
-    return MotorLoop(numbers, np.zeros((6, len(robot.dofs))), motors)
+    smoothing: float  # of the wanted internal pull minus the smoothed one
+    tension: float  # of the smoothed internal pull minus the measured one
+    trim: float  # of the pose error
+    has_sensors: bool  # whether the tensions are measured
 
 
-@kernel
+@lean_kernel
 def command_group(
-    winding: Winding, loop: MotorLoop, group: int, tensions: Floats, touching: bool
+    winding: Winding, state: TensionState, group: int, tensions: Floats, touching: bool
 ) -> tuple[float, float]:
-    """Fill in `planned` and `command` for a group's motors, from measured tensions (T,) or NaN.
+    """Fill in `planned_pull` and `command` for the motors of one group.
+
+    Args:
+        winding: At this tick's pose. Its motors' pulls are overwritten.
+        state: With this tick's torques and demands. Its motors are updated.
+        group: Which of the winding's groups.
+        tensions: [N] (T,) measured; NaN without sensors.
+        touching: Whether a tip that the group moves is in contact.
 
     Returns:
-        The scale of its torque; and the share of that which the internal tension can bear as it
-        is now, so that the force does not rise ahead of it and slacken a tendon.
+        The scale, from 0 to 1, of the torque that the tendons can give; and the share of that
+        which the internal tension can bear as it is now, so that the force does not rise ahead of
+        it and slacken a tendon.
     """
-    row, by_dof, numbers, arms = winding.groups[group], loop.by_dof, loop.numbers, winding.arms
-    dofs, own = row[2 : 2 + row[0]], row[2 + row[0] : 2 + row[0] + row[1]]
-    pressing, speed = False, 0.0
-    for dof in dofs:
-        pressing |= by_dof[CONTACT, dof] != 0.0
-        speed = max(speed, abs(by_dof[VELOCITY, dof]))
-        by_dof[_WORK, dof] = 0.0
-    if loop.motors[own[0]].effort_driven:
-        for dof in dofs:
-            by_dof[_WORK, dof] = by_dof[TORQUE, dof] - by_dof[HOLDING, dof]
-        scale = distribute(winding, group, by_dof[HOLDING], by_dof[_WORK])
-        for i in own:
-            loop.motors[i].planned = loop.motors[i].command = winding.motors[i].pull
-        return scale, 1.0
-
-    # Rows: the pulls that only hold, those that also press, and the measured ones.
-    pulls, scale = np.empty((3, len(own))), 1.0
-    for case in range(2):
-        if case == 0 or pressing:
-            scale = distribute(winding, group, by_dof[HOLDING], by_dof[CONTACT if case else _WORK])
-        for k, i in enumerate(own):
-            pulls[case, k] = winding.motors[i].pull
-    sensed, urgent = _measure_pulls(winding, loop, own, tensions, pulls[2])
-    internal = _internal_parts(winding, dofs, own, pulls)
-
-    rising, ready, dt, fresh = 0.0, 1.0, numbers[DT], numbers[FRESH] > 0.0
-    for k, i in enumerate(own):
-        rising += internal[1, k] * (internal[1, k] - loop.motors[i].internal)
-    smoothing = dt / (dt + (BRACE_TIME if rising > 0.0 else RELAX_TIME))
-    rate = min(numbers[TENSION_RATE] * (_URGENCY if urgent else 1.0) * dt, 0.1)
-    trim = 0.0 if pressing or touching or urgent else numbers[TRIM_RATE] * dt
-    trim /= 1.0 + (speed / _STILL) ** 2
-    for i in own:
-        if loop.motors[i].limited:
-            trim, rate = 0.0, 0.25 * rate
-    for k, i in enumerate(own):
-        motor, wound = loop.motors[i], winding.motors[i]
-        if fresh:
-            motor.internal = internal[2 if sensed else 0, k]
-        change = smoothing * (internal[1, k] - motor.internal)
-        motor.internal += change
-        holding = pulls[0, k] - internal[0, k] + motor.internal
-        motor.planned = pulls[1, k] - internal[1, k] + motor.internal if touching else holding
-        travel_rate = pose_error = 0.0
-        for dof in dofs:
-            travel_rate += arms[dof, i] * by_dof[VELOCITY, dof]
-            pose_error += arms[dof, i] * by_dof[ERROR, dof]
-        lead = numbers[PERIOD] + numbers[LINK_DELAY] + motor.lag
-        nominal = wound.unpulled + holding / wound.stiffness + lead * travel_rate
-        if fresh:
-            motor.correction = motor.applied - nominal
-        else:
-            lacking = rate * (motor.internal - internal[2, k])
-            lacking -= (1.0 - _SENSED_SHARE) * change if sensed else 0.0
-            most = max(_MOST_CORRECTION, abs(motor.correction))
-            motor.correction += lacking / wound.stiffness + trim * pose_error
-            motor.correction = clip(motor.correction, -most, most)
-        motor.command = nominal + motor.correction
-        unloading = pulls[0, k] - internal[0, k] - pulls[1, k] + internal[1, k]
-        if sensed and unloading > 1e-6 and abs(internal[1, k]) > 1e-3:
-            spare = pulls[0, k] - internal[0, k] + internal[2, k] - wound.lowest
-            ready = min(ready, max(spare / unloading, _LEAST_READY))
-    return scale, ready
+    if is_effort_driven(winding, state, group):
+        return _command_efforts(winding, state, group), 1.0
+    scale = _plan_pulls(winding, state, group)
+    has_sensors = math.isfinite(tensions[0])
+    if has_sensors:
+        _measure_pulls(winding, state, group, tensions)
+    else:
+        _infer_pulls(winding, state, group)
+    _factor_stiffness(winding, group, state.spare_matrix)
+    _find_internal_part(winding, state, group, state.holding_pulls)
+    _find_internal_part(winding, state, group, state.pressing_pulls)
+    _find_internal_part(winding, state, group, state.measured_pulls)
+    gains = _choose_gains(winding, state, group, tensions, touching)
+    _command_positions(winding, state, group, gains, touching)
+    return scale, _ready_share(winding, state, group) if has_sensors else 1.0
 
 
-@kernel
-def _measure_pulls(
-    winding: Winding, loop: MotorLoop, own: Ints, tensions: Floats, pulls: Floats
-) -> tuple[bool, bool]:
-    """Fill in the pulls. Returns whether sensors gave them, and whether a bound is near."""
-    sensed, urgent = math.isfinite(tensions[0]), False
-    for k, i in enumerate(own):
-        motor, wound = loop.motors[i], winding.motors[i]
-        pulls[k] = 0.0
-        if not sensed:  # as the file would have it, so that a correction along N fades
-            pulls[k] = motor.internal + wound.stiffness * motor.correction
-            continue
-        for t, tendon in enumerate(winding.tendons):
+@lean_kernel
+def is_effort_driven(winding: Winding, state: TensionState, group: int) -> bool:
+    """Return whether a group's motors are told pulls. They are all of one kind."""
+    first_motor: int = group_motors(winding, group)[0]
+    return state.motors[first_motor].effort_driven
+
+
+@lean_kernel
+def _command_efforts(winding: Winding, state: TensionState, group: int) -> float:
+    """Command the pulls for the dynamics controller's torque, and return its scale."""
+    moving_torque = state.spare_vector
+    for dof in group_dofs(winding, group):
+        moving_torque[dof] = state.demands[dof].torque - state.holding_torque[dof]
+    scale = distribute(winding, group, state.holding_torque, moving_torque)
+    for i in group_motors(winding, group):
+        state.motors[i].planned_pull = winding.motors[i].pull
+        state.motors[i].command = winding.motors[i].pull
+    return scale
+
+
+@lean_kernel
+def _is_pressing(winding: Winding, state: TensionState, group: int) -> bool:
+    """Return whether a wanted force loads any of the group's joints."""
+    is_pressing = False
+    for dof in group_dofs(winding, group):
+        is_pressing |= state.contact_torque[dof] != 0.0
+    return is_pressing
+
+
+@lean_kernel
+def _plan_pulls(winding: Winding, state: TensionState, group: int) -> float:
+    """Fill in the totals of the holding and the pressing pulls, and return the torque's scale."""
+    no_torque = state.spare_vector
+    for dof in group_dofs(winding, group):
+        no_torque[dof] = 0.0
+    scale = distribute(winding, group, state.holding_torque, no_torque)
+    for i in group_motors(winding, group):
+        state.holding_pulls[i].total = winding.motors[i].pull
+    if _is_pressing(winding, state, group):
+        scale = distribute(winding, group, state.holding_torque, state.contact_torque)
+    for i in group_motors(winding, group):
+        state.pressing_pulls[i].total = winding.motors[i].pull
+    return scale
+
+
+@lean_kernel
+def _measure_pulls(winding: Winding, state: TensionState, group: int, tensions: Floats) -> None:
+    """Fill in the totals of the measured pulls, p = W' f, from the tensions f [N] (T,)."""
+    for i in group_motors(winding, group):
+        pull = 0.0
+        for t in range(len(tensions)):
+            if winding.tendons[t].motor == i:
+                pull += winding.tendons[t].ratio * tensions[t]
+        state.measured_pulls[i].total = pull
+
+
+@lean_kernel
+def _infer_pulls(winding: Winding, state: TensionState, group: int) -> None:
+    """Without sensors, take the pulls that the model expects, so a correction along N fades."""
+    for i in group_motors(winding, group):
+        motor = state.motors[i]
+        corrected = winding.motors[i].stiffness * motor.correction
+        state.measured_pulls[i].total = motor.internal_pull + corrected
+
+
+@lean_kernel
+def _factor_stiffness(winding: Winding, group: int, factor: Floats) -> None:
+    """Fill the leading block of `factor` with the Cholesky factor of the group's A D A'."""
+    arms = winding.arms
+    dofs = group_dofs(winding, group)
+    for row in range(len(dofs)):
+        for column in range(row + 1):
+            total = 0.0
+            for i in group_motors(winding, group):
+                total += arms[dofs[row], i] * winding.motors[i].stiffness * arms[dofs[column], i]
+            factor[row, column] = total
+        # There may be fewer motors than joints, and the matrix is then singular.
+        factor[row, row] = factor[row, row] * (1.0 + 1e-10) + 1e-20
+    cholesky(factor, len(dofs))
+
+
+@lean_kernel
+def _find_internal_part(
+    winding: Winding, state: TensionState, group: int, pulls: RecordArray[SplitPull]
+) -> None:
+    """Fill in N p from p, with the factor that `_factor_stiffness` left in `spare_matrix`."""
+    arms = winding.arms
+    dofs = group_dofs(winding, group)
+    deflection = state.spare_vector  # first the torque A p, and then (A D A')^-1 A p
+    for row in range(len(dofs)):
+        deflection[row] = 0.0
+        for i in group_motors(winding, group):
+            deflection[row] += arms[dofs[row], i] * pulls[i].total
+    cholesky_solve(state.spare_matrix, len(dofs), deflection)
+    for i in group_motors(winding, group):
+        internal = pulls[i].total
+        for row in range(len(dofs)):
+            internal -= winding.motors[i].stiffness * arms[dofs[row], i] * deflection[row]
+        pulls[i].internal = internal
+
+
+@lean_kernel
+def _is_near_a_bound(winding: Winding, group: int, tensions: Floats) -> bool:
+    """Return whether a measured tension [N] of the group is nearly slack, or over its highest."""
+    is_near = False
+    for i in group_motors(winding, group):
+        for t in range(len(tensions)):
+            tendon = winding.tendons[t]
             if tendon.motor == i:
-                pulls[k] += tendon.ratio * tensions[t]
-                low = tendon.lowest + 0.3 * (tendon.floor - tendon.lowest)
-                urgent |= not low < tensions[t] < tendon.highest
-    return sensed, urgent
+                nearly_slack = tendon.lowest + _NEAR_SLACK * (tendon.floor - tendon.lowest)
+                is_near |= not nearly_slack < tensions[t] < tendon.highest
+    return is_near
 
 
-@kernel
-def _internal_parts(winding: Winding, dofs: Ints, own: Ints, pulls: Floats) -> Floats:
-    """Return N p for each row p of `pulls`."""
-    arms, size, internal = winding.arms, len(dofs), pulls.copy()
-    factor, turn = np.zeros((size, size)), np.empty(size)
-    for r in range(size):
-        for c in range(r + 1):
-            for i in own:
-                factor[r, c] += arms[dofs[r], i] * winding.motors[i].stiffness * arms[dofs[c], i]
-        factor[r, r] = factor[r, r] * (1.0 + 1e-10) + 1e-20  # there may be fewer motors than joints
-    cholesky(factor, size)
-    for case in range(len(pulls)):
-        for r in range(size):
-            turn[r] = 0.0
-            for k, i in enumerate(own):
-                turn[r] += arms[dofs[r], i] * pulls[case, k]
-        cholesky_solve(factor, size, turn)
-        for k, i in enumerate(own):
-            for r in range(size):
-                internal[case, k] -= winding.motors[i].stiffness * arms[dofs[r], i] * turn[r]
-    return internal
+@lean_kernel
+def _choose_gains(
+    winding: Winding, state: TensionState, group: int, tensions: Floats, touching: bool
+) -> _CorrectionGains:
+    """Return how much of each correction this tick makes in a group."""
+    loop = state.loop[0]
+    dt = loop.dt
+    growth = 0.0  # positive if the internal tension is to rise
+    for i in group_motors(winding, group):
+        wanted = state.pressing_pulls[i].internal
+        growth += wanted * (wanted - state.motors[i].internal_pull)
+    smoothing = dt / (dt + (BRACE_TIME if growth > 0.0 else RELAX_TIME))
+
+    has_sensors = math.isfinite(tensions[0])
+    is_urgent = has_sensors and _is_near_a_bound(winding, group, tensions)
+    tension_rate = loop.tension_rate * (_URGENCY if is_urgent else 1.0)
+    tension_gain = min(tension_rate * dt, _MOST_TENSION_GAIN)
+
+    speed = 0.0
+    for dof in group_dofs(winding, group):
+        speed = max(speed, abs(state.demands[dof].velocity))
+    is_free = not (touching or is_urgent or _is_pressing(winding, state, group))
+    trim_gain = loop.trim_rate * dt if is_free else 0.0
+    trim_gain /= 1.0 + (speed / _STILL) ** 2
+
+    for i in group_motors(winding, group):
+        if state.motors[i].limited:  # anti-windup
+            trim_gain = 0.0
+            tension_gain *= _LIMITED_SHARE
+    return _CorrectionGains(smoothing, tension_gain, trim_gain, has_sensors)
+
+
+@lean_kernel
+def _command_positions(
+    winding: Winding, state: TensionState, group: int, gains: _CorrectionGains, touching: bool
+) -> None:
+    """Advance the internal pull and the correction of a group's motors, and command each x."""
+    loop = state.loop[0]
+    for i in group_motors(winding, group):
+        motor = state.motors[i]
+        stiffness = winding.motors[i].stiffness
+        holding = state.holding_pulls[i]
+        pressing = state.pressing_pulls[i]
+        measured = state.measured_pulls[i]
+
+        if loop.taking_over:
+            motor.internal_pull = measured.internal if gains.has_sensors else holding.internal
+        internal_change = gains.smoothing * (pressing.internal - motor.internal_pull)
+        motor.internal_pull += internal_change
+        free_pull = holding.total - holding.internal + motor.internal_pull
+        contact_pull = pressing.total - pressing.internal + motor.internal_pull
+        motor.planned_pull = contact_pull if touching else free_pull
+
+        travel_rate = 0.0  # [m/s]
+        travel_error = 0.0  # [m]
+        for dof in group_dofs(winding, group):
+            travel_rate += winding.arms[dof, i] * state.demands[dof].velocity
+            travel_error += winding.arms[dof, i] * state.demands[dof].position_error
+        lead = loop.period + loop.link_delay + motor.lag
+        feedforward = winding.motors[i].unpulled + free_pull / stiffness + lead * travel_rate
+
+        if loop.taking_over:
+            motor.correction = motor.applied - feedforward
+        else:
+            extra_pull = gains.tension * (motor.internal_pull - measured.internal)
+            if gains.has_sensors:
+                extra_pull -= (1.0 - _SENSED_SHARE) * internal_change
+            largest = max(_MOST_CORRECTION, abs(motor.correction))  # a take-over may leave more
+            motor.correction += extra_pull / stiffness + gains.trim * travel_error
+            motor.correction = clip(motor.correction, -largest, largest)
+        motor.command = feedforward + motor.correction
+
+
+@lean_kernel
+def _ready_share(winding: Winding, state: TensionState, group: int) -> float:
+    """Return the share of the contact torque that the measured internal tension keeps taut."""
+    ready = 1.0
+    for i in group_motors(winding, group):
+        pressing = state.pressing_pulls[i]
+        holding_part = state.holding_pulls[i].total - state.holding_pulls[i].internal
+        unloading = holding_part - pressing.total + pressing.internal
+        if unloading > _LEAST_UNLOADING and abs(pressing.internal) > _LEAST_INTERNAL:
+            spare = holding_part + state.measured_pulls[i].internal - winding.motors[i].lowest
+            ready = min(ready, max(spare / unloading, _LEAST_READY))
+    return ready

@@ -1,17 +1,21 @@
 """The stage that turns the joint reference into tendon tensions and motor commands."""
 
 import logging
+import math
+from typing import NamedTuple
 
 import numpy as np
 
 from tendon_control.control.stage import Setup, Stage, Task
-from tendon_control.control.tendons import motor_commands as mc
-from tendon_control.control.tendons.motor_commands import MotorLoop, command_group, new_motor_loop
+from tendon_control.control.tendons.motor_commands import command_group, is_effort_driven
 from tendon_control.control.tendons.settings import TensionSettings
+from tendon_control.control.tendons.state import TensionState, new_tension_state
 from tendon_control.core import channels
 from tendon_control.core.algebra import norm3
-from tendon_control.core.compiled import Floats, Ints, kernel, pin_types
-from tendon_control.dynamics.tensions import Winding, new_winding, wind
+from tendon_control.core.channels import Places, vector_at
+from tendon_control.core.compiled import Bools, Floats, Ints, lean_kernel, pin_types
+from tendon_control.core.records import One
+from tendon_control.dynamics.tensions import Winding, group_dofs, new_winding, wind
 from tendon_control.kinematics.forward import update_frames
 from tendon_control.kinematics.frames import Frames, add_tip_torque, holding_torque, new_frames
 from tendon_control.model.dependence import dofs_of_links
@@ -19,22 +23,20 @@ from tendon_control.model.robot import Routing, Tree
 
 logger = logging.getLogger(__name__)
 
-_READS = (
-    *(channels.CLOCK, channels.MODE, channels.JOINT_POSITION, channels.TIP_CONTACT),
-    *(channels.TENSION, channels.MOTOR_POSITION, channels.APPLIED, channels.LIMITED),
-    *(channels.LINK_DELAY, channels.TIP_FORCE_REF, channels.JOINT_POSITION_CMD),
-    *(channels.JOINT_VELOCITY_CMD, channels.JOINT_TORQUE_CMD),
-)
-_WRITES = (
-    channels.TENSION_CMD,
-    channels.MOTOR_CMD,
-    channels.TORQUE_SCALE,
-    channels.TIP_FORCE_SCALE,
-)
-# Where each of those groups starts in a tick.
-_T, _RUNNING, _Q, _CONTACT, _TENSION, _MOTOR, _APPLIED, _LIMITED, _LINK_DELAY = range(9)
-_FORCE_REF, _Q_CMD, _DQ_CMD, _TORQUE_CMD = range(9, 13)
-_TENSION_CMD, _MOTOR_CMD, _TORQUE_SCALE, _FORCE_SCALE = range(13, 17)
+_LONGEST_STEP = 5.0  # [periods] by which one tick advances, however many were missed
+_WARNING_SCALE = 0.99  # a torque that is scaled below this is reported, once
+
+
+class TendonMechanism(NamedTuple):
+    """The robot's links and tendons, as the optimizer's kernels need them."""
+
+    tree: Tree
+    routing: Routing
+    frames: Frames
+    winding: Winding
+    gravity: Floats  # [m/s^2] (3,) in the root link's frame
+    tip_links: Ints  # (tips,) places in `robot.links`
+    moves_tip: Bools  # (groups, tips) which tips each group of motors moves
 
 
 class TensionOptimizer(Stage):
@@ -45,8 +47,26 @@ class TensionOptimizer(Stage):
     section = "tension"
     settings_type = TensionSettings
     order = 600
-    reads = _READS
-    writes = _WRITES
+    reads = (
+        channels.CLOCK,
+        channels.MODE,
+        channels.JOINT_POSITION,
+        channels.TIP_CONTACT,
+        channels.TENSION,
+        channels.APPLIED,
+        channels.LIMITED,
+        channels.LINK_DELAY,
+        channels.TIP_FORCE_REF,
+        channels.JOINT_POSITION_CMD,
+        channels.JOINT_VELOCITY_CMD,
+        channels.JOINT_TORQUE_CMD,
+    )
+    writes = (
+        channels.TENSION_CMD,
+        channels.MOTOR_CMD,
+        channels.TORQUE_SCALE,
+        channels.TIP_FORCE_SCALE,
+    )
 
     @classmethod
     def is_needed(cls, task: Task) -> bool:
@@ -56,101 +76,144 @@ class TensionOptimizer(Stage):
     def __init__(self, setup: Setup, settings: TensionSettings) -> None:
         super().__init__(setup, settings)
         robot = setup.robot
-        self._winding, self._loop = new_winding(robot, 0.0), new_motor_loop(robot, setup.period)
-        moved, groups = dofs_of_links(robot)[robot.tip_links], self._winding.groups
-        pulled = [[moves[row[2 : 2 + row[0]]].any() for row in groups] for moves in moved]
-        tips = np.column_stack([robot.tip_links, pulled]).astype(np.int64)
-        self._optimize = pin_types(_optimize)
-        self._arguments = (
-            *(setup.layout.starts(_READS + _WRITES), tips, robot.gravity, robot.tree),
-            *(robot.tendons.routing, new_frames(robot), self._winding, self._loop),
+        winding = new_winding(robot, 0.0)
+        tip_dofs = dofs_of_links(robot)[robot.tip_links]  # (tips, d)
+        moves_tip = np.zeros((len(winding.groups), len(robot.tips)), dtype=bool)
+        for group in range(len(winding.groups)):
+            moves_tip[group] = tip_dofs[:, group_dofs(winding, group)].any(axis=1)
+        self._mechanism = TendonMechanism(
+            tree=robot.tree,
+            routing=robot.tendons.routing,
+            frames=new_frames(robot),
+            winding=winding,
+            gravity=robot.gravity,
+            tip_links=np.array(robot.tip_links, dtype=np.int64),
+            moves_tip=moves_tip,
         )
-        self._told = False
+        self._places = setup.layout.places
+        self._state = new_tension_state(robot, setup.period)
+        self._optimize = pin_types(_optimize)
+        self._has_warned = False
         self.retune(settings)
 
     def retune(self, settings: TensionSettings) -> None:
         """Change the settings. The internal tension moves to its new level smoothly."""
         super().retune(settings)
-        robot, given = self.setup.robot, settings.co_contraction
-        floor = robot.settings.co_contraction if given is None else given
-        self._winding.tendons["floor"] = new_winding(robot, floor).tendons["floor"]
-        numbers = self._loop.numbers
-        numbers[[mc.TENSION_RATE, mc.TRIM_RATE]] = settings.tension_rate, settings.trim_rate
+        robot = self.setup.robot
+        co_contraction = settings.co_contraction
+        if co_contraction is None:
+            co_contraction = robot.settings.co_contraction
+        floors = new_winding(robot, co_contraction).tendons["floor"]
+        self._mechanism.winding.tendons["floor"] = floors
+        self._state.loop["tension_rate"] = settings.tension_rate
+        self._state.loop["trim_rate"] = settings.trim_rate
 
     def restart(self, tick: Floats) -> None:
         """Take the motors over where they are."""
-        self._loop.numbers[mc.LAST_T] = np.nan
+        self._state.loop["last_t"] = math.nan
 
     def update(self, tick: Floats) -> None:
         """Fill in tensions and motor commands."""
-        scale = self._optimize(tick, *self._arguments)
-        if scale < 0.99 and not self._told:
-            self._told = True
+        scale = self._optimize(tick, self._places, self._mechanism, self._state)
+        if scale < _WARNING_SCALE and not self._has_warned:
+            self._has_warned = True
             logger.warning(
                 "At %.2f s the tendons can give only %.0f%% of the wanted force or torque, so it "
                 "is scaled down. `tendonctl check` prints what they can give.",
-                *(tick[0], 100 * scale),
+                tick[self.setup.layout.index("t")],
+                100 * scale,
             )
 
 
-@kernel
+@lean_kernel
 def _optimize(
-    tick: Floats,
-    at: Ints,
-    tips: Ints,
-    gravity: Floats,
-    tree: Tree,
-    routing: Routing,
-    frames: Frames,
-    winding: Winding,
-    loop: MotorLoop,
+    tick: Floats, places: One[Places], mechanism: TendonMechanism, state: TensionState
 ) -> float:
-    """Fill in `_WRITES`, and return the least scale.
+    """Fill in the stage's channels, and return the least scale of any group's torque."""
+    at = places[0]
+    winding = mechanism.winding
+    _read_tick(tick, at, state)
+    _find_contact_torque(tick, at, mechanism, state.contact_torque)
+    _move_to_working_pose(tick, at, mechanism, state)
+    holding_torque(mechanism.tree, mechanism.frames, mechanism.gravity, state.holding_torque)
 
-    Each row of `tips` is a tip's link, then 1 for each group of motors that moves it.
-    """
-    by_dof, numbers, dofs = loop.by_dof, loop.numbers, loop.by_dof.shape[1]
-    passed, numbers[mc.LAST_T] = tick[at[_T]] - numbers[mc.LAST_T], tick[at[_T]]
-    numbers[mc.FRESH] = 1.0 if np.isnan(passed) or tick[at[_RUNNING] + 2] > 0.0 else 0.0
-    numbers[mc.DT] = min(passed, 5.0 * numbers[mc.PERIOD]) if passed > 0.0 else 0.0
-    numbers[mc.LINK_DELAY] = tick[at[_LINK_DELAY]]
-    by_dof[mc.CONTACT], placed = 0.0, False
-    for tip in range(len(tips)):  # where the joints are, since a contact bends them off command
-        force = tick[at[_FORCE_REF] + 3 * tip : at[_FORCE_REF] + 3 * tip + 3]
-        if norm3(force) > 0.0:
-            placed = placed or update_frames(tree, frames, tick[at[_Q] : at[_Q] + dofs])
-            add_tip_torque(tree, frames, tips[tip, 0], force, by_dof[mc.CONTACT])
-        tick[at[_FORCE_SCALE] + tip] = 1.0
-    wanted = tick[at[_Q_CMD] : at[_Q_CMD] + dofs]
-    pose = wanted.copy()
-    for row in winding.groups:  # an effort acts where the joints are, not where they should be
-        if loop.motors[row[2 + row[0]]].effort_driven:
-            for dof in row[2 : 2 + row[0]]:
-                pose[dof] = tick[at[_Q] + dof]
-    update_frames(tree, frames, pose)
-    wind(tree, routing, frames, winding)
-    holding_torque(tree, frames, gravity, by_dof[mc.HOLDING])
-    for dof in range(dofs):
-        by_dof[mc.VELOCITY, dof] = tick[at[_DQ_CMD] + dof]
-        by_dof[mc.ERROR, dof] = wanted[dof] - tick[at[_Q] + dof]
-        by_dof[mc.TORQUE, dof] = tick[at[_TORQUE_CMD] + dof] if at[_TORQUE_CMD] >= 0 else np.nan
-    for i, motor in enumerate(loop.motors):
-        motor.position, motor.applied = tick[at[_MOTOR] + i], tick[at[_APPLIED] + i]
-        motor.limited, motor.command = tick[at[_LIMITED] + i] > 0.0, np.nan
-    tensions, least = tick[at[_TENSION] : at[_TENSION] + len(winding.tendons)], 1.0
+    tensions = tick[at.tension : at.tension + len(winding.tendons)]
+    force_scales = tick[at.tip_force_scale : at.tip_force_scale + len(mechanism.tip_links)]
+    force_scales[:] = 1.0
+    least_scale = 1.0
     for group in range(len(winding.groups)):
+        moves_tip = mechanism.moves_tip[group]
         touching = False
-        for tip in range(len(tips)):
-            touching |= tips[tip, 1 + group] == 1 and tick[at[_CONTACT] + tip] == 1.0
-        scale, ready = command_group(winding, loop, group, tensions, touching)
-        least = min(least, scale)
-        for tip in range(len(tips)):
-            if tips[tip, 1 + group] == 1:
-                tick[at[_FORCE_SCALE] + tip] = min(tick[at[_FORCE_SCALE] + tip], scale * ready)
-    for i, motor in enumerate(loop.motors):
-        tick[at[_MOTOR_CMD] + i] = motor.command
+        for tip in range(len(moves_tip)):
+            touching |= moves_tip[tip] and tick[at.tip_contact + tip] == 1.0
+        scale, ready = command_group(winding, state, group, tensions, touching)
+        least_scale = min(least_scale, scale)
+        for tip in range(len(moves_tip)):
+            if moves_tip[tip]:
+                force_scales[tip] = min(force_scales[tip], scale * ready)
+
+    for i, motor in enumerate(state.motors):
+        tick[at.motor_cmd + i] = motor.command
     for i, tendon in enumerate(winding.tendons):
-        pull = loop.motors[tendon.motor].planned
-        tick[at[_TENSION_CMD] + i] = max(tendon.unpulled + tendon.share * pull, 0.0)
-    tick[at[_TORQUE_SCALE]] = least
-    return least
+        pull = state.motors[tendon.motor].planned_pull  # a passive tendon's share of it is zero
+        tick[at.tension_cmd + i] = max(tendon.unpulled + tendon.share * pull, 0.0)
+    tick[at.torque_scale] = least_scale
+    return least_scale
+
+
+@lean_kernel
+def _read_tick(tick: Floats, at: Places, state: TensionState) -> None:
+    """Advance the clock, and copy in what the tick says of each joint and motor."""
+    loop = state.loop[0]
+    passed = tick[at.t] - loop.last_t
+    loop.last_t = tick[at.t]
+    loop.taking_over = math.isnan(passed) or tick[at.fault] > 0.0
+    loop.dt = min(passed, _LONGEST_STEP * loop.period) if passed > 0.0 else 0.0
+    loop.link_delay = tick[at.link_delay]
+    for dof, demand in enumerate(state.demands):
+        demand.velocity = tick[at.joint_velocity_cmd + dof]
+        demand.position_error = tick[at.joint_position_cmd + dof] - tick[at.joint_position + dof]
+        demand.torque = tick[at.joint_torque_cmd + dof] if at.joint_torque_cmd >= 0 else math.nan
+    for i, motor in enumerate(state.motors):
+        motor.applied = tick[at.applied + i]
+        motor.limited = tick[at.limited + i] > 0.0
+        motor.command = math.nan
+
+
+@lean_kernel
+def _find_contact_torque(
+    tick: Floats, at: Places, mechanism: TendonMechanism, torque: Floats
+) -> None:
+    """Fill in `torque` [N m] (d,) with J' Fd, summed over the tips.
+
+    J is taken at the measured pose, since a contact bends the joints away from their command.
+    """
+    torque[:] = 0.0
+    positions = tick[at.joint_position : at.joint_position + len(torque)]
+    is_placed = False
+    for tip, link in enumerate(mechanism.tip_links):
+        force = vector_at(tick, at.tip_force_ref, tip)
+        if norm3(force) > 0.0:
+            if not is_placed:
+                is_placed = update_frames(mechanism.tree, mechanism.frames, positions)
+            add_tip_torque(mechanism.tree, mechanism.frames, link, force, torque)
+
+
+@lean_kernel
+def _move_to_working_pose(
+    tick: Floats, at: Places, mechanism: TendonMechanism, state: TensionState
+) -> None:
+    """Bring the frames and the winding to the pose for which the motors are commanded.
+
+    That is the commanded pose, but for the joints of effort motors: a pull acts where they are.
+    """
+    winding = mechanism.winding
+    pose = state.spare_vector
+    for dof in range(len(pose)):
+        pose[dof] = tick[at.joint_position_cmd + dof]
+    for group in range(len(winding.groups)):
+        if is_effort_driven(winding, state, group):
+            for dof in group_dofs(winding, group):
+                pose[dof] = tick[at.joint_position + dof]
+    update_frames(mechanism.tree, mechanism.frames, pose)
+    wind(mechanism.tree, mechanism.routing, mechanism.frames, winding)
