@@ -1,4 +1,4 @@
-"""Compare the three force laws on the finger. `--plot PNG` also draws them."""
+"""Compare every installed force law on the finger. `--plot PNG` also draws them."""
 
 import argparse
 import logging
@@ -6,8 +6,10 @@ import logging
 import numpy as np
 
 from tendon_control import simulate
+from tendon_control.core.registry import FORCE_LAWS
 
-LAWS = ("adaptive", "seraji", "fixed")
+SHIPPED = ("adaptive", "seraji", "fixed")  # in the order of the manual's table
+LAWS = tuple(dict.fromkeys([*SHIPPED, *FORCE_LAWS.names()]))
 CASES = {
     "10,000 N/m": {"surface.stiffness": 1e4},
     "80,000 N/m": {"surface.stiffness": 8e4},
@@ -17,10 +19,12 @@ CASES = {
         "sim.delay": 0.01,
     },
 }
-STEP_AT, STEP_WINDOW = 1.2, 0.6  # [s]
+STEP_AT = 1.2  # [s] when the surface steps
+STEP_WINDOW = 0.6  # [s] from then to the run's end
 
 
 def cells(result, log):
+    """Return one run's figures, as the last five cells of its row."""
     metrics = result.metrics
     if result.faults:
         return [f"{metrics['overshoot']:.0f}%", f"stops: {result.faults[0]['name']}", "", "", ""]

@@ -32,6 +32,7 @@ _HOMES = {
     "scenario.conformance": ("check_backend",),
     "core.files.settings": ("Settings", "setting"),
     "control.stage": ("Setup", "Stage", "Task"),
+    "control.impedance.law": ("ForceLaw", "TipContact"),
     "core.channels": ("Group", "Layout"),
 }
 _MODULE_OF = {name: module for module, names in _HOMES.items() for name in names}

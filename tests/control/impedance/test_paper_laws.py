@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
-from tendon_control.control.impedance.paper_laws import adaptive_pid, impedance_filter
+from tendon_control.control.impedance.paper_laws import adaptive_pid, impedance_filter, paper_gains
 from tendon_control.control.impedance.settings import ImpedanceSettings
-from tendon_control.control.impedance.state import GAINS, TIP, store_gains
+from tendon_control.control.impedance.state import TipState
 
 DT = 1e-4
 
@@ -20,10 +20,11 @@ def velocity(t):
 
 
 def after_a_second(law, settings):
-    gains, tips = np.zeros(1, GAINS), np.zeros(1, TIP)
-    store_gains(gains, settings, DT)
+    gains = paper_gains(settings)
+    tips = TipState.one()
     for t in DT * np.arange(1, 10_001):
-        tips["wanted"], tips["velocity"] = error(t), velocity(t)
+        tips["wanted_force"] = error(t)
+        tips["velocity"] = velocity(t)
         law(tips[0], gains[0], DT)
     return tips[0]
 
@@ -38,7 +39,8 @@ def test_the_impedance_filter_with_gains_by_axis():
         return np.r_[y[3:], (error(t) - damping * y[3:] - stiffness * y[:3]) / mass]
 
     exact = solve_ivp(rates, (0, 1), np.zeros(6), method="LSODA", rtol=1e-9, atol=1e-12).y[:3, -1]
-    assert after_a_second(impedance_filter, settings)["filtered"] == pytest.approx(exact, rel=2e-3)
+    tip = after_a_second(impedance_filter, settings)
+    assert tip.filtered_offset == pytest.approx(exact, rel=2e-3)
 
 
 def test_the_adaptive_pid_with_sigma_modification():
@@ -49,5 +51,5 @@ def test_the_adaptive_pid_with_sigma_modification():
 
     g, kp, kv = solve_ivp(rates, (0, 1), np.zeros(9), rtol=1e-9, atol=1e-14).y[:, -1].reshape(3, 3)
     tip = after_a_second(adaptive_pid, ImpedanceSettings())
-    assert tip["adapted"] == pytest.approx(g + kp * error(1) - kv * velocity(1), rel=2e-3)
-    assert tip["kp"] == pytest.approx(kp, rel=2e-3)
+    assert tip.integral_offset == pytest.approx(g + kp * error(1) - kv * velocity(1), rel=2e-3)
+    assert tip.paper.kp == pytest.approx(kp, rel=2e-3)

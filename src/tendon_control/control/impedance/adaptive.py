@@ -1,18 +1,25 @@
 """The `adaptive` law: a PI law on force, scaled by the contact's estimated compliance.
 
-With n the pressing direction, P = I - n n', and a, b and d from `learning`:
+With n the pressing direction, P = I - n n', C the model's compliance, and the tendons' scale a,
+the surface's compliance b and the lag d as `learning` estimates them:
 
     e = Fd - F - k P s                  s: how far the tip has slipped from its anchor
-    y = a C e + b n (n . e)             the move that would remove the error
+    y = a C e + b n (n . e)             the displacement that would remove the error
     dX' = w y        Xf -> 0.15 y       w = 0.55 / (d + 1.5 ticks), at most `bandwidth`
 
-So the loop's gain is w on every surface. A tip that sticks gets force control on three axes. One
-that slips is held sideways by the spring k. No normal is estimated.
+As y is a distance, the loop's bandwidth is w on every surface. A tip that sticks gets force control
+on three axes. One that slips is held sideways by the spring k. No surface normal is estimated.
 """
 
-from typing import Any
-
-from tendon_control.control.impedance.learning import POSITION, along, expected_lag
+from tendon_control.control.impedance.batch_law import BatchLaw
+from tendon_control.control.impedance.contact import (
+    LAG_PHASE,
+    SAMPLING_LAG,
+    SATURATION_TIME,
+    bounded_force_error,
+)
+from tendon_control.control.impedance.settings import ImpedanceSettings
+from tendon_control.control.impedance.state import ForceLoop, TipState, compliance_along
 from tendon_control.core.algebra import (
     AnyVector,
     Triple,
@@ -24,79 +31,151 @@ from tendon_control.core.algebra import (
     scale3,
     store3,
 )
-from tendon_control.core.compiled import Floats, kernel
+from tendon_control.core.compiled import bind, lean_kernel
+from tendon_control.core.records import One, Record, RecordArray
 
-_PHASE = 0.55  # [rad] that the loop's lag may cost
-_SURFACE_DAMPING = 20.0  # [N s/m]; on a soft surface this much would hide the lag
-_PROPORTIONAL, _FILTER_TIME = 0.15, 0.002  # Xf is a massless impedance filter
-_SIDEWAYS_GAIN, _SLIP_TIME = 0.9, 0.005  # k, times the tip's sideways compliance
-_ANCHOR_RATE, _ANCHOR_TIME = 40.0, 0.3  # [1/s], [s]
-_ANCHOR_PLAY, _ANCHOR_SLOPE = 5e-5, 0.3  # [m], and per m of dent
-_LIMITED_TIME = 0.008  # [s] at a motor's limit, after which it stops pushing
-_OUT_OF_REACH = 5e-5  # [m]
-_GRIP_RATE, _GRIP_COMPLIANCE = 100.0, 5e-5  # [rad/s], [m/N]
-
-
-@kernel
-def regulate(tip: Any, gains: Any, history: Floats, dt: float) -> None:
-    """Advance Xf and dX by one tick of contact."""
-    n, give = tip.direction, tip.give
-    error = _bounded_error(tip)
-    sideways = give[0, 0] + give[1, 1] + give[2, 2] - dot3(n, rotate3(give, n))
-    if sideways > 1e-9 and not tip.one_axis:
-        _follow_slip(tip, history, dt)
-        error = add3(error, _across(tip.slip, n), -_SIDEWAYS_GAIN / sideways)
-    move = add3(scale3(rotate3(give, error), tip.tendon_scale), n, tip.surface * dot3(n, error))
-    if norm3(tip.shortfall) > _OUT_OF_REACH:  # what reach is left goes to the force along n
-        compliance = tip.tendon_scale * dot3(n, rotate3(give, n)) + tip.surface
-        move = scale3(n, compliance * dot3(n, error))
-    rate = min(gains.bandwidth, _PHASE / ((tip.lag + 1.5) * gains.period))
-    rate = tip.caution * min(rate, 1.0 / (_SURFACE_DAMPING * tip.surface))
-    if not (tip.limited_for > _LIMITED_TIME and dot3(n, move) > 0.0):
-        store3(tip.adapted, add3(tip.adapted, move, rate * dt))
-    # While the gain is still low, a reference that runs on into the surface is cancelled outright.
-    cancelled = clip(2.0 - tip.age / _ANCHOR_TIME, 0.0, 1.0) * dot3(n, tip.reference_step)
-    store3(tip.adapted, add3(tip.adapted, n, -cancelled))
-    step = add3(scale3(move, _PROPORTIONAL * tip.caution), tip.filtered, -1.0)
-    store3(tip.filtered, add3(tip.filtered, step, dt / (dt + _FILTER_TIME)))
+_SURFACE_DAMPING = 20.0  # [N s/m] that a surface may have; on a soft one it would hide the lag
+_PROPORTIONAL_GAIN = 0.15  # the share of y that Xf follows
+_FILTER_TIME = 0.002  # [s] the time constant with which it does, against sensor noise
+_SIDEWAYS_GAIN = 0.9  # the spring k, times the tip's sideways compliance
+_SLIP_TIME = 0.005  # [s] the time constant that smooths the slip s
+_ANCHOR_TIME = 0.3  # [s] after a touch, during which the anchor may follow the tip
+_ANCHOR_RATE = 40.0  # [1/s] at which it follows
+_ANCHOR_PLAY = 5e-5  # [m] that it may move sideways without any indentation
+_ANCHOR_SLOPE = 0.3  # [m/m] more for each metre of indentation, as the surface may be tilted
+_OUT_OF_REACH = 5e-5  # [m] the shortfall from which the joints count as unable to follow
+_RIGID = 1e-9  # [m/N] below which the tip has no sideways compliance
 
 
-@kernel
-def grip(tip: Any, gains: Any, dt: float) -> None:
-    """Follow the wanted force on all three axes: dX' = w (C + b I) (Fd - F)."""
-    error = _bounded_error(tip)
-    move = add3(rotate3(tip.give, error), error, _GRIP_COMPLIANCE)
-    rate = min(_GRIP_RATE, _PHASE / (expected_lag(tip) + 1.5 * gains.period))
-    store3(tip.adapted, add3(tip.adapted, move, rate * dt))
+class AdmittanceGains(Record):
+    """What the user may set of this law."""
+
+    max_bandwidth: float  # [rad/s] the most that w may be
 
 
-@kernel
-def _bounded_error(tip: Any) -> Triple:
-    """Return Fd - F, cut to a size at which one wild sample does no harm."""
-    error = add3(tip.wanted, tip.force, -1.0)
-    most = max(norm3(tip.wanted), 10.0 * tip.threshold, min(norm3(tip.force), tip.last_force))
-    return scale3(error, min(most / max(norm3(error), 1e-12), 1.0))
+class AdaptiveAdmittance(BatchLaw):
+    """The `adaptive` law, which needs no tuning."""
+
+    def __init__(self, tips: RecordArray[TipState], loop: One[ForceLoop]) -> None:
+        super().__init__(tips, loop)
+        self._gains = AdmittanceGains.one()
+        self._update_tips = bind(_update_tips, tips, loop, self._gains)
+
+    def retune(self, settings: ImpedanceSettings) -> None:
+        """Take the highest bandwidth from the `impedance` section."""
+        self._gains["max_bandwidth"] = settings.bandwidth
+
+    def step(self) -> None:
+        """Advance Xf and dX of each tip that presses."""
+        self._update_tips()
 
 
-@kernel
-def _across(vector: AnyVector, n: AnyVector) -> Triple:
-    return add3(vector, n, -dot3(n, vector))
+@lean_kernel
+def _update_tips(
+    tips: RecordArray[TipState], loop: One[ForceLoop], gains: One[AdmittanceGains]
+) -> None:
+    for tip in tips:
+        if tip.needs_law:
+            update_admittance(tip, loop[0], gains[0].max_bandwidth)
 
 
-@kernel
-def _follow_slip(tip: Any, history: Floats, dt: float) -> None:
-    """Measure s from the anchor.
+@lean_kernel
+def update_admittance(tip: TipState, loop: ForceLoop, max_bandwidth: float) -> None:
+    """Move a tip's target so that its force error shrinks, by the equations of this module.
 
-    While the force rises, the anchor goes with the tip as far as a dent explains. Then it is put
-    once where the tip has come to rest, so that a slip at the touch leaves no sideways force.
+    Args:
+        tip: Its `integral_offset` dX and `filtered_offset` Xf, each [m] (3,) in the root link's
+            frame, and its `anchor` are updated.
+        loop: Gives the period and this tick's `dt`.
+        max_bandwidth: [rad/s] the most that w may be.
     """
-    away = add3(add3(tip.position, tip.reference, -1.0), tip.anchor, -1.0)
-    if tip.age <= _ANCHOR_TIME:
-        anchor = add3(tip.anchor, away, min(_ANCHOR_RATE * dt, 1.0))
-        drift = _across(add3(anchor, tip.first_anchor, -1.0), tip.direction)
-        dent = max(along(tip, history, POSITION, 0) - tip.touch[1], 0.0)
-        excess = 1.0 - (_ANCHOR_PLAY + _ANCHOR_SLOPE * dent) / max(norm3(drift), 1e-12)
-        store3(tip.anchor, add3(anchor, drift, -max(excess, 0.0)))
-    elif tip.age - dt <= _ANCHOR_TIME:
-        store3(tip.anchor, add3(tip.anchor, tip.slip, 1.0))
-    store3(tip.slip, add3(tip.slip, add3(away, tip.slip, -1.0), dt / (dt + _SLIP_TIME)))
+    dt = loop.dt
+    error = bounded_force_error(tip)
+    sideways_compliance = _sideways_compliance(tip)
+    if sideways_compliance > _RIGID and not tip.model.underactuated:
+        _follow_slip(tip, dt)
+        sideways_stiffness = _SIDEWAYS_GAIN / sideways_compliance
+        error = add3(error, _across(tip.anchor.slip, tip.direction), -sideways_stiffness)
+    displacement = _displacement_to_remove(error, tip)
+
+    if not _would_wind_up(tip, displacement):
+        share = _stable_bandwidth(tip, loop.period, max_bandwidth) * dt
+        store3(tip.integral_offset, add3(tip.integral_offset, displacement, share))
+    _cancel_reference_motion(tip)
+
+    proportional = scale3(displacement, _PROPORTIONAL_GAIN * tip.oscillation.gain_scale)
+    remaining = add3(proportional, tip.filtered_offset, -1.0)
+    store3(tip.filtered_offset, add3(tip.filtered_offset, remaining, dt / (dt + _FILTER_TIME)))
+
+
+@lean_kernel
+def _sideways_compliance(tip: TipState) -> float:
+    """Return the sum of the model's compliances [m/N] along the two axes across n."""
+    trace = tip.compliance[0, 0] + tip.compliance[1, 1] + tip.compliance[2, 2]
+    return float(trace - compliance_along(tip))
+
+
+@lean_kernel
+def _displacement_to_remove(error: Triple, tip: TipState) -> Triple:
+    """Return y [m] for a force error e [N]: the tendons' stretch plus the surface's indentation."""
+    n = tip.direction
+    estimate = tip.estimate
+    if norm3(tip.shortfall) > _OUT_OF_REACH:  # what reach is left goes to the force along n
+        compliance = estimate.tendon_scale * compliance_along(tip) + estimate.surface_compliance
+        return scale3(n, compliance * dot3(n, error))
+    stretch = scale3(rotate3(tip.compliance, error), estimate.tendon_scale)
+    return add3(stretch, n, estimate.surface_compliance * dot3(n, error))
+
+
+@lean_kernel
+def _stable_bandwidth(tip: TipState, period: float, max_bandwidth: float) -> float:
+    """Return w [rad/s]: as high as the loop's lag and the surface's own damping allow."""
+    lag = (tip.estimate.lag + SAMPLING_LAG) * period
+    bandwidth = min(max_bandwidth, LAG_PHASE / lag)
+    surface_corner = 1.0 / (_SURFACE_DAMPING * tip.estimate.surface_compliance)
+    return tip.oscillation.gain_scale * min(bandwidth, surface_corner)
+
+
+@lean_kernel
+def _would_wind_up(tip: TipState, displacement: Triple) -> bool:
+    """Return whether a displacement [m] presses harder while a motor is saturated."""
+    return tip.limited_for > SATURATION_TIME and dot3(tip.direction, displacement) > 0.0
+
+
+@lean_kernel
+def _cancel_reference_motion(tip: TipState) -> None:
+    """Take the reference's step along n out of dX, as just after a touch the gain is too low to.
+
+    All of the step is cancelled for `_ANCHOR_TIME`, and that share then fades in as long again.
+    """
+    share = clip(2.0 - tip.estimate.age / _ANCHOR_TIME, 0.0, 1.0)
+    cancelled = share * dot3(tip.direction, tip.reference_step)
+    store3(tip.integral_offset, add3(tip.integral_offset, tip.direction, -cancelled))
+
+
+@lean_kernel
+def _follow_slip(tip: TipState, dt: float) -> None:
+    """Measure the slip s from the anchor, and place that anchor after a touch.
+
+    While the force rises, the anchor goes with the tip as far as the indentation explains. Then it
+    is put once where the tip came to rest, so that a slip at the touch leaves no sideways force.
+    """
+    anchor = tip.anchor
+    age = tip.estimate.age
+    from_anchor = add3(add3(tip.position, tip.reference, -1.0), anchor.point, -1.0)
+    if age <= _ANCHOR_TIME:
+        followed = add3(anchor.point, from_anchor, min(_ANCHOR_RATE * dt, 1.0))
+        drift = _across(add3(followed, anchor.point_at_touch, -1.0), tip.direction)
+        allowed_drift = _ANCHOR_PLAY + _ANCHOR_SLOPE * max(tip.estimate.indentation, 0.0)
+        excess_share = 1.0 - allowed_drift / max(norm3(drift), 1e-12)
+        store3(anchor.point, add3(followed, drift, -max(excess_share, 0.0)))
+    elif age - dt <= _ANCHOR_TIME:
+        store3(anchor.point, add3(anchor.point, anchor.slip, 1.0))
+    slip_change = add3(from_anchor, anchor.slip, -1.0)
+    store3(anchor.slip, add3(anchor.slip, slip_change, dt / (dt + _SLIP_TIME)))
+
+
+@lean_kernel
+def _across(vector: AnyVector, n: AnyVector) -> Triple:
+    """Return the part of a vector that is perpendicular to the unit vector n."""
+    return add3(vector, n, -dot3(n, vector))

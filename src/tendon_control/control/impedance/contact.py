@@ -1,120 +1,227 @@
-"""What all three laws share: the gentle approach, letting go, and the guards against wind-up."""
+"""What all force laws share: the gentle approach, letting go, the anti-windup, and gripping.
 
-from typing import Any
+In a tick, `begin_complying` moves a free tip, or marks one that presses for the law. The law then
+moves that tip's offset, and `finish_complying` guards the result.
+"""
 
-from tendon_control.control.impedance.adaptive import regulate
+import math
+
+from tendon_control.control.impedance.history import TipHistory, remember
 from tendon_control.control.impedance.learning import (
-    STIFFEST_TENDONS,
-    forget,
-    learn,
-    remember,
+    LEAST_TENDON_SCALE,
+    expected_lag,
+    forget_contact,
+    learn_contact,
     start_learning,
 )
-from tendon_control.control.impedance.paper_laws import adaptive_pid, impedance_filter
-from tendon_control.control.impedance.state import ADAPTIVE, SERAJI
-from tendon_control.core.algebra import add3, dot3, norm3, rotate3, scale3, store3
-from tendon_control.core.compiled import Floats, kernel
+from tendon_control.control.impedance.state import (
+    ForceLoop,
+    TipState,
+    compliance_along,
+    force_error,
+    total_offset,
+)
+from tendon_control.core.algebra import Triple, add3, dot3, norm3, rotate3, scale3, store3
+from tendon_control.core.compiled import lean_kernel
+
+LAG_PHASE = 0.55  # [rad] of phase that the loop's lag may cost at its bandwidth
+SAMPLING_LAG = 1.5  # [ticks] that sampling and holding add to that lag
+SATURATION_TIME = 0.008  # [s] at a motor's limit, after which an integrator stops pushing
 
 _BOUNCE_TIME = 0.1  # [s]; a shorter loss of contact keeps what was learnt
+_LEAST_ALIGNMENT = 0.3  # the cosine between F and n, below which a contact is not the wanted one
+_FOUND_SHARE = 0.5  # of the wanted force, from which a tip has found something that bears it
+_ERROR_THRESHOLDS = 10.0  # times the contact threshold: an error that is never cut
+
 # The approach is so slow that the stiffest tendons, or surface, take this long to give the force.
-_TENDON_RISE, _SURFACE_RISE = 0.06, 0.02  # [s]
-_RETURN_RATE, _RETURN_FORCE = 5.0, 2.0  # [1/s], and the force [N] whose approach is as quick
-_SHORTFALL = 1e-4  # [m] beyond which the offset is drawn back to what the joints can reach
+_TENDON_RISE_TIME = 0.06  # [s]
+_SURFACE_RISE_TIME = 0.02  # [s]
+_RETURN_RATE = 5.0  # [1/s] at which the offset fades once no force is wanted
+_LEAST_RETURN_SPEED = 1e-5  # [m/s], so that it reaches zero
+_RETURN_FORCE = 2.0  # [N]; a return towards the surface is as slow as the approach for this force
+
+_ALLOWED_SHORTFALL = 1e-4  # [m] beyond which the offset is drawn back to what the joints can reach
+_UNWIND_SHARE = 0.2  # of the excess, in each tick
+
+_GRIP_BANDWIDTH = 100.0  # [rad/s] the most
+_OBJECT_COMPLIANCE = 5e-5  # [m/N] assumed of a held object
 _ZERO = (0.0, 0.0, 0.0)
 
 
-@kernel
-def comply(tip: Any, gains: Any, history: Floats, dt: float, may_approach: bool) -> None:
-    """Advance Xf and dX by `dt` [s].
+@lean_kernel
+def begin_complying(
+    tip: TipState, loop: ForceLoop, history: TipHistory, may_move_freely: bool
+) -> None:
+    """Move a free tip's offset, or set `needs_law` on a tip that presses.
 
     A wanted force of zero yields to whatever is touched. With NaN, the offset only fades.
+
+    Args:
+        tip: With this tick's measurements. Its offsets, direction and estimates are updated.
+        loop: Gives the limits and this tick's `dt`.
+        history: The tip's own. This tick is added.
+        may_move_freely: False while the run is stopped, so that a free tip stays where it is.
     """
-    size, felt = norm3(tip.wanted), norm3(tip.force)
-    if size > 0.0:
-        store3(tip.direction, scale3(tip.wanted, 1.0 / size))
-    elif tip.contact and tip.free_for > 0.0:
-        store3(tip.direction, scale3(tip.force, 1.0 / felt))
-    n = tip.direction
-    before = dot3(n, add3(tip.filtered, tip.adapted, 1.0))
+    _choose_direction(tip)
+    store3(tip.last_offset, total_offset(tip))
     remember(tip, history)
-    if tip.contact and size >= 0.0 and dot3(n, tip.force) > 0.3 * felt:
+    if _is_pressing(tip):
         if tip.free_for > _BOUNCE_TIME:
-            _touch(tip, gains, history)
+            _note_touch(tip, loop, history)
         tip.free_for = 0.0
-        _press(tip, gains, history, dt)
-    else:
-        tip.free_for += dt
-        if tip.free_for > _BOUNCE_TIME:
-            forget(tip, gains)
-        settle(tip)
-        if may_approach:
-            _move_freely(tip, gains, size, dt)
-        store3(tip.integral, tip.adapted)
-    if size > 0.0 and dot3(n, tip.force) < 0.5 * size:
-        advance = dot3(n, add3(tip.filtered, tip.adapted, 1.0)) - before
+        if tip.model.effort_driven and norm3(tip.wanted_force) > 0.0:
+            # The dynamics controller gives the force, and the tip goes on without a target.
+            settle(tip)
+            tip.travelled = dot3(tip.direction, add3(tip.position, tip.reference, -1.0))
+        else:
+            learn_contact(tip, loop, history)
+            tip.needs_law = True
+        return
+
+    tip.free_for += loop.dt
+    if tip.free_for > _BOUNCE_TIME:
+        forget_contact(tip, loop)
+    settle(tip)
+    if may_move_freely:
+        if norm3(tip.wanted_force) > 0.0:
+            _approach(tip, loop)
+        else:
+            _return_to_reference(tip, loop)
+    store3(tip.paper.integral, tip.integral_offset)
+
+
+@lean_kernel
+def accept_law(tip: TipState) -> bool:
+    """Return whether the law left a finite offset. If not, restore the one of the tick before."""
+    if math.isfinite(norm3(total_offset(tip))):
+        tip.law_is_new = False
+        return True
+    store3(tip.filtered_offset, _ZERO)
+    store3(tip.integral_offset, tip.last_offset)
+    settle(tip)
+    return False
+
+
+@lean_kernel
+def finish_complying(tip: TipState) -> None:
+    """Count how far a tip has gone in vain, and take back what its joints could not follow."""
+    n = tip.direction
+    wanted = norm3(tip.wanted_force)
+    if wanted > 0.0 and dot3(n, tip.force) < _FOUND_SHARE * wanted:
+        advance = dot3(n, total_offset(tip)) - dot3(n, tip.last_offset)
         tip.travelled = max(tip.travelled + advance, 0.0)
     else:
         tip.travelled = 0.0
-    if size > 0.0:
-        unwind(tip)
-    tip.last_force = felt
+    if wanted > 0.0:
+        _unwind(tip)
+    tip.last_force = norm3(tip.force)
 
 
-@kernel
-def settle(tip: Any) -> None:
-    """Fold Xf into dX and clear the laws' own states, so that any law can take over."""
-    store3(tip.adapted, add3(tip.adapted, tip.filtered, 1.0))
-    store3(tip.integral, tip.adapted)
-    for i in range(3):
-        tip.filtered[i] = tip.filtered_rate[i] = tip.kp[i] = tip.kv[i] = 0.0
+@lean_kernel
+def grip(tip: TipState, loop: ForceLoop) -> None:
+    """Follow the wanted force on all three axes, for a tip that holds an object.
+
+    Whatever the law, dX' = w (C + b I) (Fd - F), where b is a fixed guess of the object's
+    compliance, and w is as high as the expected lag allows. The tip's offsets are updated.
+    """
+    settle(tip)
+    error = bounded_force_error(tip)
+    displacement = add3(rotate3(tip.compliance, error), error, _OBJECT_COMPLIANCE)
+    lag = expected_lag(tip) + SAMPLING_LAG * loop.period
+    bandwidth = min(_GRIP_BANDWIDTH, LAG_PHASE / lag)
+    store3(tip.integral_offset, add3(tip.integral_offset, displacement, bandwidth * loop.dt))
+    _unwind(tip)
+    tip.free_for = math.inf  # so that pressing afterwards counts as a new touch
+    tip.travelled = 0.0
 
 
-@kernel
-def unwind(tip: Any) -> None:
-    """Take back the part of the offset that the joints could not follow."""
-    offset, short = add3(tip.filtered, tip.adapted, 1.0), norm3(tip.shortfall)
-    excess = min(short - _SHORTFALL, dot3(offset, tip.shortfall) / max(short, 1e-12))
+@lean_kernel
+def settle(tip: TipState) -> None:
+    """Fold Xf into dX and clear the laws' own states, so that any law can take over smoothly."""
+    store3(tip.integral_offset, add3(tip.integral_offset, tip.filtered_offset, 1.0))
+    store3(tip.filtered_offset, _ZERO)
+    store3(tip.paper.integral, tip.integral_offset)
+    store3(tip.paper.filter_velocity, _ZERO)
+    store3(tip.paper.kp, _ZERO)
+    store3(tip.paper.kv, _ZERO)
+    tip.law_is_new = True
+
+
+@lean_kernel
+def bounded_force_error(tip: TipState) -> Triple:
+    """Return Fd - F [N] in the root link's frame, cut so that one wild sample does no harm.
+
+    Its size may reach the wanted force, or a force that two samples in a row have shown.
+    """
+    error = force_error(tip)
+    confirmed_force = min(norm3(tip.force), tip.last_force)
+    always_allowed = _ERROR_THRESHOLDS * tip.model.contact_threshold
+    largest = max(norm3(tip.wanted_force), always_allowed, confirmed_force)
+    return scale3(error, min(largest / max(norm3(error), 1e-12), 1.0))
+
+
+@lean_kernel
+def _choose_direction(tip: TipState) -> None:
+    """Point n along the wanted force or, without one, along the force of a new touch."""
+    wanted = norm3(tip.wanted_force)
+    if wanted > 0.0:
+        store3(tip.direction, scale3(tip.wanted_force, 1.0 / wanted))
+    elif tip.touching and tip.free_for > 0.0:
+        store3(tip.direction, scale3(tip.force, 1.0 / norm3(tip.force)))
+
+
+@lean_kernel
+def _is_pressing(tip: TipState) -> bool:
+    """Return whether a force is asked for, if only zero, and one is felt roughly along n."""
+    is_asked = not math.isnan(norm3(tip.wanted_force))
+    is_aligned = dot3(tip.direction, tip.force) > _LEAST_ALIGNMENT * norm3(tip.force)
+    return tip.touching and is_asked and is_aligned
+
+
+@lean_kernel
+def _note_touch(tip: TipState, loop: ForceLoop, history: TipHistory) -> None:
+    """Start the estimates afresh, and anchor the tip where it is."""
+    start_learning(tip, loop, history)
+    store3(tip.anchor.point, add3(tip.position, tip.reference, -1.0))
+    store3(tip.anchor.point_at_touch, tip.anchor.point)
+    store3(tip.anchor.slip, _ZERO)
+
+
+@lean_kernel
+def _gentle_speed_per_newton(tip: TipState, loop: ForceLoop) -> float:
+    """Return the speed [m/s per N of wanted force] at which even the stiffest touch is gentle."""
+    through_tendons = LEAST_TENDON_SCALE * compliance_along(tip) / _TENDON_RISE_TIME
+    return through_tendons + loop.least_compliance / _SURFACE_RISE_TIME
+
+
+@lean_kernel
+def _approach(tip: TipState, loop: ForceLoop) -> None:
+    """Creep along the wanted force."""
+    gentle_speed = norm3(tip.wanted_force) * _gentle_speed_per_newton(tip, loop)
+    speed = min(loop.approach_speed, gentle_speed)
+    store3(tip.integral_offset, add3(tip.integral_offset, tip.direction, loop.dt * speed))
+
+
+@lean_kernel
+def _return_to_reference(tip: TipState, loop: ForceLoop) -> None:
+    """Let the offset fade."""
+    distance = norm3(tip.integral_offset)
+    speed = loop.approach_speed
+    heads_for_surface = dot3(tip.direction, tip.integral_offset) < 0.0
+    if heads_for_surface:
+        speed = min(speed, _RETURN_FORCE * _gentle_speed_per_newton(tip, loop))
+    speed = min(speed, _RETURN_RATE * distance + _LEAST_RETURN_SPEED)
+    kept = max(1.0 - loop.dt * speed / max(distance, 1e-12), 0.0)
+    store3(tip.integral_offset, scale3(tip.integral_offset, kept))
+
+
+@lean_kernel
+def _unwind(tip: TipState) -> None:
+    """Anti-windup: take back the part of the offset that the joints could not follow."""
+    shortfall = norm3(tip.shortfall)
+    offset_along_shortfall = dot3(total_offset(tip), tip.shortfall) / max(shortfall, 1e-12)
+    excess = min(shortfall - _ALLOWED_SHORTFALL, offset_along_shortfall)
     if excess > 0.0:
-        back = scale3(tip.shortfall, -0.2 * excess / short)
-        store3(tip.adapted, add3(tip.adapted, back, 1.0))
-        store3(tip.integral, add3(tip.integral, back, 1.0))
-
-
-@kernel
-def _touch(tip: Any, gains: Any, history: Floats) -> None:
-    start_learning(tip, gains, history)
-    store3(tip.anchor, add3(tip.position, tip.reference, -1.0))
-    store3(tip.first_anchor, tip.anchor)
-    store3(tip.slip, _ZERO)
-
-
-@kernel
-def _press(tip: Any, gains: Any, history: Floats, dt: float) -> None:
-    if tip.by_effort and norm3(tip.wanted) > 0.0:
-        settle(tip)  # the dynamics controller gives the force, and the tip goes on without a target
-        tip.travelled = dot3(tip.direction, add3(tip.position, tip.reference, -1.0))
-        return
-    learn(tip, gains, history, dt)
-    if gains.law == ADAPTIVE:
-        regulate(tip, gains, history, dt)
-        return
-    impedance_filter(tip, gains, dt)
-    if gains.law == SERAJI:
-        adaptive_pid(tip, gains, dt)
-
-
-@kernel
-def _move_freely(tip: Any, gains: Any, size: float, dt: float) -> None:
-    """Approach along the wanted force, or without one, return to the reference."""
-    n = tip.direction
-    per_newton = STIFFEST_TENDONS * dot3(n, rotate3(tip.give, n)) / _TENDON_RISE
-    per_newton += gains.least_compliance / _SURFACE_RISE
-    if size > 0.0:
-        store3(tip.adapted, add3(tip.adapted, n, dt * min(gains.approach_speed, size * per_newton)))
-        return
-    distance = norm3(tip.adapted)
-    speed = gains.approach_speed
-    if dot3(n, tip.adapted) < 0.0:  # back towards what it touched
-        speed = min(speed, _RETURN_FORCE * per_newton)
-    speed = min(speed, _RETURN_RATE * distance + 1e-5)
-    store3(tip.adapted, scale3(tip.adapted, max(1.0 - dt * speed / max(distance, 1e-12), 0.0)))
+        taken_back = scale3(tip.shortfall, -_UNWIND_SHARE * excess / shortfall)
+        store3(tip.integral_offset, add3(tip.integral_offset, taken_back, 1.0))
+        store3(tip.paper.integral, add3(tip.paper.integral, taken_back, 1.0))

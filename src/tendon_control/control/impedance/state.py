@@ -1,95 +1,141 @@
-"""What the force laws know of a tip. Vectors are in the root link's frame, and units are SI."""
+"""What the force loop knows of each tip. Vectors are in the root link's frame.
 
-import numpy as np
+A tip's target is Xr = Xd + Xf + dX: the reference, a filtered offset and an integral offset.
+"""
 
-from tendon_control.control.impedance.settings import ImpedanceSettings
-from tendon_control.model.robot import Records
-
-LAWS = ("adaptive", "seraji", "fixed")
-ADAPTIVE, SERAJI, FIXED = range(3)
-VECTOR = ("f8", (3,))
-
-GAINS = np.dtype(
-    [
-        ("law", "i8"),
-        ("period", "f8"),
-        ("approach_speed", "f8"),
-        ("travel", "f8"),
-        ("least_compliance", "f8"),
-        ("bandwidth", "f8"),
-        ("mass", *VECTOR),
-        ("damping", *VECTOR),
-        ("stiffness", *VECTOR),
-        ("force_weight", "f8"),
-        ("velocity_weight", "f8"),
-        ("alpha", "f8"),
-        ("beta", "f8"),
-        ("gamma", "f8"),
-        ("sigma", *VECTOR),
-    ],
-    align=True,
-)
-TIP = np.dtype(
-    [
-        # Of the robot.
-        ("link", "i8"),
-        ("threshold", "f8"),  # the least force that counts as contact
-        ("motor_lag", "f8"),  # [s] as the file gives it
-        ("sample_time", "f8"),  # [s] of a sensor that is slower than the ticks
-        ("one_axis", "?"),  # it has too few motors to steer its force
-        ("by_effort", "?"),  # its motors take efforts, and the dynamics controller presses
-        # Given each tick.
-        ("wanted", *VECTOR),  # Fd
-        ("force", *VECTOR),  # F
-        ("position", *VECTOR),  # X
-        ("velocity", *VECTOR),
-        ("reference", *VECTOR),  # Xd
-        ("reference_step", *VECTOR),  # its change since the last tick
-        ("shortfall", *VECTOR),  # of the last command
-        ("give", "f8", (3, 3)),  # C [m/N]: how the tip yields with its motors held, by the file
-        ("contact", "?"),
-        ("limited_for", "f8"),  # [s] that one of its motors has been at a limit
-        ("link_lag", "f8"),  # of the link to the motors and back
-        # Xr = Xd + Xf + dX
-        ("filtered", *VECTOR),  # Xf
-        ("adapted", *VECTOR),  # dX
-        ("direction", *VECTOR),  # n, along which it presses
-        ("travelled", "f8"),  # without finding half the wanted force
-        ("free_for", "f8"),  # [s] since it last touched
-        ("last_force", "f8"),  # |F| a tick ago
-        # `fixed` and `seraji`.
-        ("filtered_rate", *VECTOR),
-        ("integral", *VECTOR),  # g
-        ("kp", *VECTOR),
-        ("kv", *VECTOR),
-        # `adaptive`.
-        ("surface", "f8"),  # b [m/N]
-        ("tendon_scale", "f8"),  # a: the true compliance of the tendons, over C
-        ("lag", "i8"),  # d [ticks] from command to force
-        ("latency", "f8"),  # [s] by which its motors' readings trail their commands
-        ("fit", "f8", (2,)),  # the sums behind that
-        ("caution", "f8"),  # below 1 after an oscillation
-        ("age", "f8"),  # [s] since the touch
-        ("ticks", "i8"),  # the same, counted
-        ("newest", "i8"),  # its row in the history
-        ("touch", "f8", (3,)),  # r - x, x and f at the touch
-        ("peak_force", "f8"),
-        ("peak_give", "f8"),
-        ("swing", "f8"),  # the sign of the last large error
-        ("swing_for", "f8"),  # [s] since that changed
-        ("swings", "i8"),  # how many times in a row it changed at the loop's pace
-        ("anchor", *VECTOR),  # A: where it belongs sideways, from Xd
-        ("first_anchor", *VECTOR),
-        ("slip", *VECTOR),  # s: how far it is from the anchor, smoothed
-    ],
-    align=True,
-)
+from tendon_control.core.algebra import Triple, add3, dot3, rotate3
+from tendon_control.core.compiled import lean_kernel
+from tendon_control.core.records import Matrix3, Record, Vector3
 
 
-def store_gains(gains: Records, settings: ImpedanceSettings, period: float) -> None:
-    """Write the settings into an array of one GAINS record."""
-    values = dict(settings) | dict(settings.seraji)
-    values |= {"law": LAWS.index(settings.law), "period": period}
-    values["least_compliance"] = 1 / settings.stiffest
-    for name in GAINS.names or ():
-        gains[name] = values[name]
+class ForceLoop(Record):
+    """The clock and the settings that all tips and all laws share."""
+
+    period: float  # [s] between ticks
+    last_t: float  # [s] the time of the tick before
+    dt: float  # [s] by which this tick advances
+    approach_speed: float  # [m/s] the most, while nothing is touched
+    travel: float  # [m] that a tip may go without finding half the wanted force
+    least_compliance: float  # [m/N] of the stiffest surface that may be touched
+    estimates_at: int  # where the estimates that are logged start in a tick
+
+
+class TipModel(Record):
+    """What the robot file says of one tip."""
+
+    link: int  # its place in `robot.links`
+    first_motor: int  # the place in `robot.actuators` of a motor that moves it, to name in a fault
+    contact_threshold: float  # [N] the least force that counts as contact; inf without a sensor
+    motor_lag: float  # [s] the time constant of its slowest motor
+    sample_time: float  # [s] between the samples of a sensor that has a rate of its own, or 0
+    underactuated: bool  # it has too few motors to steer its force
+    effort_driven: bool  # its motors take efforts, so the dynamics controller does the pressing
+
+
+class LatencyFit(Record):
+    """The least-squares fit of how long a tip's motors trail their commands."""
+
+    trail_by_velocity: float  # [s^2] the fading integral of trail x velocity
+    velocity_squared: float  # [s] the fading integral of velocity^2
+    latency: float  # [s] their ratio, once the motors have moved enough
+
+
+class ContactEstimate(Record):
+    """What has been learnt since a touch. Scalar positions and forces are along n."""
+
+    surface_compliance: float  # [m/N] b
+    tendon_scale: float  # a: the tendons' true compliance, over the model's
+    lag: int  # [ticks] d, from a command to its force
+    age: float  # [s] of contact since the touch
+    ticks: int  # the same, counted
+    stretch_at_touch: float  # [m] command minus position
+    position_at_touch: float  # [m]
+    force_at_touch: float  # [N]
+    indentation: float  # [m] how far the tip is past where it touched
+    peak_force: float  # [N] the largest since the touch
+    peak_stretch: float  # [m] the largest n' C F since the touch: what the model expects
+
+
+class OscillationWatch(Record):
+    """The sign changes of the force error, which reveal a loop whose gain is too high."""
+
+    gain_scale: float  # 1, or less after an oscillation
+    error_sign: float  # of the last large error; 0 before the first
+    since_reversal: float  # [s] since that sign changed
+    reversals: int  # how many times in a row it changed at the loop's own pace
+
+
+class SlipAnchor(Record):
+    """Where the `adaptive` law holds a tip sideways. Points are relative to the reference Xd."""
+
+    point: Vector3  # [m] where the tip belongs
+    point_at_touch: Vector3  # [m]
+    slip: Vector3  # [m] s: how far the tip is from `point`, smoothed
+
+
+class PaperLawState(Record):
+    """The states of the `fixed` and `seraji` laws, axis by axis."""
+
+    filter_velocity: Vector3  # [m/s] the rate of Xf
+    integral: Vector3  # [m] g
+    kp: Vector3  # [m/N] the adaptive gain on the force error
+    kv: Vector3  # [s] the adaptive gain on the tip's velocity
+
+
+class TipState(Record):
+    """One tip of the force loop."""
+
+    model: TipModel
+
+    # Measured or given in each tick.
+    wanted_force: Vector3  # [N] Fd; NaN if no force is asked for
+    force: Vector3  # [N] F, which the tip applies
+    position: Vector3  # [m] X
+    velocity: Vector3  # [m/s]
+    reference: Vector3  # [m] Xd
+    reference_step: Vector3  # [m] its change since the last tick
+    shortfall: Vector3  # [m] the last target, minus where the joints' command put the tip
+    compliance: Matrix3  # [m/N] C: how the tip yields with its motors held, by the robot file
+    touching: bool  # its sensor feels a contact
+    gripping: bool  # the grasp optimizer has it hold an object
+    limited_for: float  # [s] that one of its motors has been at a limit
+    link_lag: float  # [s] that the link to the motors and back adds
+
+    # The output.
+    filtered_offset: Vector3  # [m] Xf
+    integral_offset: Vector3  # [m] dX
+
+    # What all laws share.
+    direction: Vector3  # n: the unit vector along which it presses
+    travelled: float  # [m] along n without finding half the wanted force
+    free_for: float  # [s] since it last pressed; 0 while it does
+    last_force: float  # [N] |F| a tick ago
+    last_offset: Vector3  # [m] Xf + dX as this tick began
+    complying: bool  # in this tick it approaches, presses or returns: it is neither held nor grips
+    needs_law: bool  # in this tick it presses, so the law moves its offset
+    law_is_new: bool  # the law has yet to move it since a touch, a reset or a change of law
+
+    newest_sample: int  # its place in the tip's history
+    latency_fit: LatencyFit
+    estimate: ContactEstimate
+    oscillation: OscillationWatch
+    anchor: SlipAnchor
+    paper: PaperLawState
+
+
+@lean_kernel
+def total_offset(tip: TipState) -> Triple:
+    """Return Xf + dX [m], in the root link's frame."""
+    return add3(tip.filtered_offset, tip.integral_offset, 1.0)
+
+
+@lean_kernel
+def force_error(tip: TipState) -> Triple:
+    """Return Fd - F [N], in the root link's frame."""
+    return add3(tip.wanted_force, tip.force, -1.0)
+
+
+@lean_kernel
+def compliance_along(tip: TipState) -> float:
+    """Return n' C n [m/N]: the model's compliance along the pressing direction."""
+    return dot3(tip.direction, rotate3(tip.compliance, tip.direction))
