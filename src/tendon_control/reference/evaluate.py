@@ -4,44 +4,57 @@ import math
 
 import numpy as np
 
-from tendon_control.core.compiled import Floats, kernel
-from tendon_control.reference.formula import STACK_SIZE, Op, Program
+from tendon_control.core.compiled import Floats, kernel, lean_kernel
+from tendon_control.core.records import RecordArray
+from tendon_control.reference.program import (
+    FIRST_BINARY,
+    FIRST_TERNARY,
+    FIRST_UNARY,
+    STACK_SIZE,
+    Instruction,
+    Op,
+    Program,
+    encode,
+)
 
 
-@kernel
-def run_program(code: Floats, first: int, last: int, t: float, stack: Floats) -> float:
-    """Return the value at `t` of instructions `first` to `last` of `code`, shape (n, 2).
+@lean_kernel
+def run_program(code: RecordArray[Instruction], start: int, t: float, stack: Floats) -> float:
+    """Return a program's value, which is NaN or infinite where its formula has none.
 
-    The result is NaN or infinite where the formula has no value.
+    Args:
+        code: One or more programs, each closed by an END.
+        start: Where in `code` this program begins.
+        t: [s] the value of the formula's `t`.
+        stack: (STACK_SIZE,) scratch space, which is overwritten.
     """
     top = -1
-    for index in range(first, last):
-        op = int(code[index, 0])
-        if op <= Op.TIME:
+    for index in range(start, len(code)):
+        op = code[index].op
+        if op < FIRST_UNARY:
             top += 1
-            stack[top] = t if op == Op.TIME else code[index, 1]
-        elif op < Op.ADD:
+            stack[top] = t if op == Op.TIME else code[index].number
+        elif op < FIRST_BINARY:
             stack[top] = _unary(op, stack[top])
-        elif op < Op.IF:
+        elif op < FIRST_TERNARY:
             top -= 1
             stack[top] = _binary(op, stack[top], stack[top + 1])
+        elif op == Op.END:
+            break
         else:
             top -= 2
-            a, b, c = stack[top], stack[top + 1], stack[top + 2]
-            if op == Op.CLIP:
-                stack[top] = _binary(Op.MIN.value, _binary(Op.MAX.value, a, b), c)
-            elif not math.isnan(a):
-                stack[top] = b if a != 0.0 else c
+            stack[top] = _ternary(op, stack[top], stack[top + 1], stack[top + 2])
     return float(stack[0])
 
 
 def value_of(program: Program, t: float) -> float:
-    """Return one formula's value at time `t` [s]."""
-    return run_program(np.array(program, float), 0, len(program), t, np.empty(STACK_SIZE))
+    """Return one formula's value at time `t` [s], or NaN or infinity if it has none there."""
+    return run_program(encode([program]), 0, t, np.empty(STACK_SIZE))
 
 
 @kernel
 def _unary(op: int, x: float) -> float:
+    """Return the result of an operation on one operand. NaN always gives NaN."""
     if math.isnan(x):
         return x
     if op == Op.NEGATE:
@@ -85,11 +98,14 @@ def _unary(op: int, x: float) -> float:
         return math.atan(x)
     if op == Op.SINH:
         return math.sinh(x)
-    return math.cosh(x) if op == Op.COSH else math.tanh(x)
+    if op == Op.COSH:
+        return math.cosh(x)
+    return math.tanh(x)
 
 
 @kernel
 def _binary(op: int, a: float, b: float) -> float:
+    """Return the result of an operation on two operands. NaN always gives NaN."""
     if op == Op.ADD:
         return a + b
     if op == Op.SUBTRACT:
@@ -112,23 +128,37 @@ def _binary(op: int, a: float, b: float) -> float:
         return math.atan2(a, b)
     if op == Op.HYPOT:
         return math.hypot(a, b)
-    if op == Op.ROUND_TO:
+    if op == Op.ROUND_TO:  # b is the number of decimals
         scale = math.pow(10.0, np.trunc(b))
         return _unary(Op.ROUND.value, a * scale) / scale
+    return 1.0 if _holds(op, a, b) else 0.0
+
+
+@kernel
+def _holds(op: int, a: float, b: float) -> bool:
+    """Return the result of a comparison, an AND or an OR. Any number but zero counts as true."""
     if op == Op.LESS:
-        holds = a < b
-    elif op == Op.AT_MOST:
-        holds = a <= b
-    elif op == Op.GREATER:
-        holds = a > b
-    elif op == Op.AT_LEAST:
-        holds = a >= b
-    elif op == Op.EQUAL:
-        holds = a == b
-    elif op == Op.UNEQUAL:
-        holds = a != b
-    elif op == Op.AND:
-        holds = a != 0.0 and b != 0.0
-    else:
-        holds = a != 0.0 or b != 0.0
-    return 1.0 if holds else 0.0
+        return a < b
+    if op == Op.AT_MOST:
+        return a <= b
+    if op == Op.GREATER:
+        return a > b
+    if op == Op.AT_LEAST:
+        return a >= b
+    if op == Op.EQUAL:
+        return a == b
+    if op == Op.UNEQUAL:
+        return a != b
+    if op == Op.AND:
+        return a != 0.0 and b != 0.0
+    return a != 0.0 or b != 0.0
+
+
+@kernel
+def _ternary(op: int, a: float, b: float, c: float) -> float:
+    """Return clip(a, b, c) or if(a, b, c). The branch that `if` does not take may be NaN."""
+    if op == Op.CLIP:
+        return _binary(Op.MIN.value, _binary(Op.MAX.value, a, b), c)
+    if math.isnan(a):
+        return a
+    return b if a != 0.0 else c

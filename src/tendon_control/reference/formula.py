@@ -1,59 +1,79 @@
-"""Formulas of `t`, as a spreadsheet user writes them, turned into programs for a stack machine.
-
-A program has no loops, names or calls of its own, so all that it can do is compute one number,
-in a time proportional to its length. `evaluate.py` runs it.
-"""
+"""Parse formulas of `t`, as a spreadsheet user writes them, into programs for a stack machine."""
 
 import math
 import re
-from enum import IntEnum
+from enum import IntEnum, auto
 
 from tendon_control.core.errors import InputError, shorten, suggest
+from tendon_control.reference.program import FIRST_BINARY, FIRST_TERNARY, MAX_LENGTH, Op, Program
 
-MAX_LENGTH = 2000  # characters
 MAX_DEPTH = 40  # brackets, signs and powers inside each other
-STACK_SIZE = MAX_LENGTH // 2 + 1  # a formula has no more operands than this
 
 
-class Op(IntEnum):
-    """Instructions, in order of how many operands they take: none, one, two, three."""
+class _Precedence(IntEnum):
+    """How tightly an operator binds, from the loosest to the tightest."""
 
-    NUMBER, TIME = range(2)
-    NEGATE, NOT, ABS, SIGN, SQRT, EXP, LN, LOG10, FLOOR, CEIL, TRUNC, ROUND = range(2, 14)
-    SIN, COS, TAN, ASIN, ACOS, ATAN, SINH, COSH, TANH, SMOOTHSTEP = range(14, 24)
-    ADD, SUBTRACT, MULTIPLY, DIVIDE, ROUND_TO, POWER, MOD, ATAN2, HYPOT, MIN, MAX = range(24, 35)
-    LESS, AT_MOST, GREATER, AT_LEAST, EQUAL, UNEQUAL, AND, OR = range(35, 43)
-    IF, CLIP = range(43, 45)
+    NONE = auto()
+    COMPARISON = auto()
+    SUM = auto()
+    PRODUCT = auto()
+    SIGN = auto()
+    POWER = auto()
 
 
-Program = tuple[tuple[int, float], ...]  # (instruction, the number that NUMBER pushes)
-
-_COMPARING, _NEGATING = 1, 4
-_INFIX = {  # symbol: (how tightly it binds, instruction)
-    "<": (1, Op.LESS), "<=": (1, Op.AT_MOST), ">": (1, Op.GREATER), ">=": (1, Op.AT_LEAST),
-    "=": (1, Op.EQUAL), "==": (1, Op.EQUAL), "<>": (1, Op.UNEQUAL), "!=": (1, Op.UNEQUAL),
-    "+": (2, Op.ADD), "-": (2, Op.SUBTRACT), "*": (3, Op.MULTIPLY), "/": (3, Op.DIVIDE),
-    "^": (5, Op.POWER), "**": (5, Op.POWER),
-}  # fmt: skip
+_INFIX = {
+    "<": (_Precedence.COMPARISON, Op.LESS),
+    "<=": (_Precedence.COMPARISON, Op.AT_MOST),
+    ">": (_Precedence.COMPARISON, Op.GREATER),
+    ">=": (_Precedence.COMPARISON, Op.AT_LEAST),
+    "=": (_Precedence.COMPARISON, Op.EQUAL),
+    "==": (_Precedence.COMPARISON, Op.EQUAL),
+    "<>": (_Precedence.COMPARISON, Op.UNEQUAL),
+    "!=": (_Precedence.COMPARISON, Op.UNEQUAL),
+    "+": (_Precedence.SUM, Op.ADD),
+    "-": (_Precedence.SUM, Op.SUBTRACT),
+    "*": (_Precedence.PRODUCT, Op.MULTIPLY),
+    "/": (_Precedence.PRODUCT, Op.DIVIDE),
+    "^": (_Precedence.POWER, Op.POWER),
+    "**": (_Precedence.POWER, Op.POWER),
+}
 _CONSTANTS = {"pi": math.pi, "e": math.e, "true": 1.0, "false": 0.0}
-_FACTORS = {"radians": math.pi / 180, "degrees": 180 / math.pi}
-_FUNCTIONS = {op.name.lower(): op for op in Op if Op.NOT <= op <= Op.SMOOTHSTEP}
-_FUNCTIONS |= {op.name.lower(): op for op in Op if Op.POWER <= op <= Op.MAX or op >= Op.AND}
+
+# The functions that are one operation. Most have that operation's name.
+_FUNCTIONS = {
+    op.name.lower(): op
+    for op in Op
+    if Op.NOT <= op <= Op.SMOOTHSTEP or Op.POWER <= op <= Op.MAX or Op.AND <= op <= Op.CLIP
+}
 _FUNCTIONS |= {"pow": Op.POWER, "int": Op.FLOOR, "ceiling": Op.CEIL, "clamp": Op.CLIP}
-_FUNCTIONS |= {"log": Op.LN} | dict.fromkeys(_FACTORS, Op.NEGATE)  # built by `_Parser._call`
-_ANY_COUNT = (Op.MIN, Op.MAX, Op.AND, Op.OR)
+_VARIADIC = (Op.MIN, Op.MAX, Op.AND, Op.OR)  # these take two arguments or more
+_CONVERSIONS = {"radians": math.pi / 180, "degrees": 180 / math.pi}  # functions that only scale
+_FUNCTION_NAMES = (*_FUNCTIONS, "log", *_CONVERSIONS)
+
 _TYPOGRAPHY = str.maketrans(
-    {"\u2212": "-", "\u2013": "-", "\u00d7": "*", "\u00b7": "*", "\u03c0": "pi"}
-    | {"\u2264": "<=", "\u2265": ">="}
+    {
+        "\N{MINUS SIGN}": "-",
+        "\N{EN DASH}": "-",
+        "\N{MULTIPLICATION SIGN}": "*",
+        "\N{MIDDLE DOT}": "*",
+        "\N{GREEK SMALL LETTER PI}": "pi",
+        "\N{LESS-THAN OR EQUAL TO}": "<=",
+        "\N{GREATER-THAN OR EQUAL TO}": ">=",
+    }
 )
+# A token is a number, a word, an operator of two characters, or any other single character.
 _TOKEN = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[-+]?[0-9]+)?|\w+|[<>=!]=|<>|\*\*|\S")
+_END = ""  # stands for the token after the last
 _COMMA_IN_NUMBER = re.compile(r"(?<=[0-9]),(?=[0-9])")
 
 
 def parse_formula(text: str, decimal_comma: bool = False) -> Program:
     """Return the program for a formula such as `IF(t < 1, 0, 0.5*cos(t)^2)`.
 
-    With `decimal_comma`, or if arguments are separated by `;`, `0,5` is a half.
+    Args:
+        text: The formula. Letter case and a leading `=` do not matter. If its arguments are
+            separated by `;`, then `0,5` is a half.
+        decimal_comma: Also read `0,5` as a half if the formula makes no sense otherwise.
 
     Raises:
         InputError: With the problem and its cure. The caller adds the place.
@@ -65,76 +85,92 @@ def parse_formula(text: str, decimal_comma: bool = False) -> Program:
     if ";" in plain:
         plain = with_points
     try:
-        return _Parser(plain).parse()
+        return _FormulaParser(plain).parse()
     except InputError as error:
-        if decimal_comma and with_points != plain:
+        may_have_decimal_comma = with_points != plain
+        if decimal_comma and may_have_decimal_comma:
             return parse_formula(with_points)
-        cure = " Write decimals with a point." if with_points != plain else ""
+        cure = " Write decimals with a point." if may_have_decimal_comma else ""
         raise InputError(f"in {shorten(text)}, {error}{cure}") from None
 
 
-def uses_time(program: Program) -> bool:
-    """Return whether the formula's value depends on `t`."""
-    return any(op == Op.TIME for op, _ in program)
+class _FormulaParser:
+    """Parses one formula by precedence climbing, and emits its program on the way.
 
-
-class _Parser:
-    """Precedence climbing. As in mathematics, `-t^2` is `-(t^2)` and `2^3^2` is `2^(3^2)`."""
+    As in mathematics, `-t^2` is `-(t^2)` and `2^3^2` is `2^(3^2)`.
+    """
 
     def __init__(self, text: str) -> None:
-        self.tokens = ["", *reversed(_TOKEN.findall(text))]
-        self.program: list[tuple[int, float]] = []
-        self.depth = 0
+        self._tokens = iter(_TOKEN.findall(text))
+        self._next_token: str = next(self._tokens, _END)
+        self._program: list[tuple[int, float]] = []
+        self._depth = 0
 
     def parse(self) -> Program:
-        self._expression(0)
-        self._expect("")
-        return tuple(self.program)
+        """Return the program of the whole text."""
+        self._expression(_Precedence.NONE)
+        self._expect(_END)
+        return tuple(self._program)
 
     def _emit(self, op: Op, number: float = 0.0) -> None:
-        self.program.append((int(op), number))
+        self._program.append((int(op), number))
 
-    def _take(self, *symbols: str) -> bool:
-        found = self.tokens[-1] in symbols
-        if found and self.tokens[-1]:
-            self.tokens.pop()
-        return found
+    def _take(self) -> str:
+        """Return the next token, and move past it."""
+        token = self._next_token
+        self._next_token = next(self._tokens, _END)
+        return token
+
+    def _accept(self, *symbols: str) -> bool:
+        """Move past the next token if it is one of these, and return whether it was."""
+        if self._next_token not in symbols:
+            return False
+        self._take()
+        return True
 
     def _expect(self, symbol: str) -> None:
-        found = self.tokens[-1]
-        if self._take(symbol):
+        """Move past the next token, which has to be this one."""
+        found = self._take()
+        if found == symbol:
             return
-        if not found:
+        if found == _END:
             raise InputError(f"a '{symbol}' is missing. Close each bracket.")
-        cure = "Write products with '*'." if found[0].isalnum() or found == "(" else "Remove it."
+        starts_a_value = found[0].isalnum() or found == "("
+        cure = "Write products with '*'." if starts_a_value else "Remove it."
         raise InputError(f"{shorten(found)} is out of place. {cure}")
 
-    def _expression(self, weakest: int) -> None:
-        self.depth += 1
-        if self.depth > MAX_DEPTH:
+    def _expression(self, enclosing: _Precedence) -> None:
+        """Parse an operand, and all following operators that bind more tightly than `enclosing`."""
+        self._depth += 1
+        if self._depth > MAX_DEPTH:
             raise InputError(f"the nesting is over {MAX_DEPTH} levels deep. Simplify it.")
         self._operand()
-        compared = False
-        while self.tokens[-1] in _INFIX and _INFIX[self.tokens[-1]][0] > weakest:
-            binding, op = _INFIX[self.tokens.pop()]
-            if binding == _COMPARING and compared:
-                raise InputError("comparisons are chained. Write and(a < t, t < b).")
-            compared |= binding == _COMPARING
-            self._expression(_NEGATING if op == Op.POWER else binding)
+        has_compared = False
+        while self._next_token in _INFIX:
+            precedence, op = _INFIX[self._next_token]
+            if precedence <= enclosing:
+                break
+            self._take()
+            if precedence == _Precedence.COMPARISON:
+                if has_compared:
+                    raise InputError("comparisons are chained. Write and(a < t, t < b).")
+                has_compared = True
+            # Powers group from the right, so an exponent takes in any further power.
+            self._expression(_Precedence.SIGN if op == Op.POWER else precedence)
             self._emit(op)
-        self.depth -= 1
+        self._depth -= 1
 
     def _operand(self) -> None:
-        token = self.tokens[-1]
-        if not token:
+        """Parse a signed value, a bracket, a number, `t`, a constant or a function's call."""
+        token = self._take()
+        if token == _END:
             raise InputError("a value is missing at the end. Finish the formula.")
-        self.tokens.pop()
         if token in ("-", "+"):
-            self._expression(_NEGATING)
+            self._expression(_Precedence.SIGN)
             if token == "-":
                 self._emit(Op.NEGATE)
         elif token == "(":
-            self._expression(0)
+            self._expression(_Precedence.NONE)
             self._expect(")")
         elif re.match(r"\.?[0-9]", token):
             self._emit(Op.NUMBER, float(token))
@@ -142,39 +178,70 @@ class _Parser:
             self._emit(Op.TIME)
         elif token in _CONSTANTS:
             self._emit(Op.NUMBER, _CONSTANTS[token])
-            if self._take("("):
+            if self._accept("("):  # a spreadsheet writes PI()
                 self._expect(")")
-        elif token in _FUNCTIONS:
+        elif token in _FUNCTION_NAMES:
             self._call(token)
         elif token[0].isalpha() or token[0] == "_":
-            known = ["t", *_CONSTANTS, *_FUNCTIONS]
+            known = ["t", *_CONSTANTS, *_FUNCTION_NAMES]
             raise InputError(f"{shorten(token)} is unknown. {suggest(token, known)}")
         else:
             raise InputError(f"{shorten(token)} stands where a value should. Remove it.")
 
     def _call(self, name: str) -> None:
-        op, count = _FUNCTIONS[name], 0
-        if not self._take("("):
+        """Parse the arguments of a function, and emit what computes it."""
+        if not self._accept("("):
             raise InputError(f"'{name}' needs brackets. Write {name}(...).")
-        while count == 0 or self._take(",", ";"):
-            self._expression(0)
-            count += 1
-            if op in _ANY_COUNT and count > 1:
-                self._emit(op)
-            elif name == "log":
-                self._emit(Op.LN)
-        self._expect(")")
-        if name == "log" and count != 2:
-            raise InputError("'log' has base 10 in a spreadsheet and e elsewhere. Use log10 or ln.")
-        needed = 1 + (op >= Op.ADD or name == "log") + (op >= Op.IF)
-        if op == Op.ROUND and count == 2:
-            self._emit(Op.ROUND_TO)
-        elif count != needed and not (op in _ANY_COUNT and count > needed):
-            raise InputError(f"'{name}' takes {needed} value(s), not {count}.")
-        elif name == "log":
-            self._emit(Op.DIVIDE)
-        elif name in _FACTORS:
-            self._emit(Op.NUMBER, _FACTORS[name])
+        if name == "log":
+            self._logarithm()
+        elif name in _CONVERSIONS:
+            _check_argument_count(name, self._arguments(), needed=1)
+            self._emit(Op.NUMBER, _CONVERSIONS[name])
             self._emit(Op.MULTIPLY)
-        elif op not in _ANY_COUNT:
+        elif _FUNCTIONS[name] in _VARIADIC:
+            count = self._arguments(combine=_FUNCTIONS[name])
+            if count < 2:
+                _check_argument_count(name, count, needed=2)
+        else:
+            op = _FUNCTIONS[name]
+            count = self._arguments()
+            if op == Op.ROUND and count == 2:
+                op = Op.ROUND_TO
+            _check_argument_count(name, count, needed=_operand_count(op))
             self._emit(op)
+
+    def _logarithm(self) -> None:
+        """Parse the arguments of log(x, base), and emit ln(x) / ln(base)."""
+        if self._arguments(apply=Op.LN) != 2:
+            raise InputError("'log' has base 10 in a spreadsheet and e elsewhere. Use log10 or ln.")
+        self._emit(Op.DIVIDE)
+
+    def _arguments(self, apply: Op | None = None, combine: Op | None = None) -> int:
+        """Parse a call's arguments and its closing bracket, and return how many there were.
+
+        Args:
+            apply: An operation to apply to each argument.
+            combine: An operation that joins each argument with the result of those before it.
+        """
+        count = 0
+        while count == 0 or self._accept(",", ";"):
+            self._expression(_Precedence.NONE)
+            count += 1
+            if apply is not None:
+                self._emit(apply)
+            if combine is not None and count > 1:
+                self._emit(combine)
+        self._expect(")")
+        return count
+
+
+def _operand_count(op: Op) -> int:
+    """Return how many operands a function's operation takes."""
+    if op >= FIRST_TERNARY:
+        return 3
+    return 2 if op >= FIRST_BINARY else 1
+
+
+def _check_argument_count(name: str, count: int, needed: int) -> None:
+    if count != needed:
+        raise InputError(f"'{name}' takes {needed} value(s), not {count}.")

@@ -4,161 +4,193 @@ An axis moves by a += j dt, v += a dt, p += v dt. So v, a and j are exactly the 
 the positions that come out, and it is those that are bounded. A target that the axis can reach
 in this period is taken as it is. Otherwise the axis closes the gap as fast as it may while still
 able to brake, measured relative to the target, so that it joins a moving one without lag.
+
+Units are given for an axis that slides. For one that turns, read rad in place of m.
 """
 
 import math
+from typing import NamedTuple
 
 from tendon_control.core.algebra import clip
-from tendon_control.core.compiled import Floats, lean_kernel
+from tendon_control.core.compiled import lean_kernel
+from tendon_control.reference.axis import KinematicLimits, LimitedAxis
+from tendon_control.reference.braking import fading_acceleration, position_after_braking
+from tendon_control.reference.target_motion import estimate_target_motion
 
-# One axis is a row of these: its own state and limits, then what it knows of its target.
-POSITION, VELOCITY, ACCELERATION, MAX_VELOCITY, MAX_ACCELERATION, MAX_JERK = range(6)
-LAST_V, EARLIER_V, LAST_A, LAST_J = range(6, 10)  # the target's differences in past periods
-SMOOTH_FOR, GUESS_V, GUESS_A = range(10, 13)  # periods since it last jumped; filtered motion
-WARY, EXCEEDED, AXIS_SIZE = range(13, 16)  # [s] still to distrust it; spent beyond the limits
+_BRAKING_SHARE = 0.98  # of the limits: braking is planned in continuous time, but done in periods
 
-_WARY_TIME = 1.0  # s
-_BRAKING = 0.98  # of the limits: braking is planned in continuous time, but done in periods
+# Shares of the limits with which an axis brakes onto its target. The rest is kept for following
+# the target's own changes.
+_APPROACH_ACCELERATION_SHARE = 0.9  # less what the target's acceleration takes
+_LEAST_ACCELERATION_SHARE = 0.1  # however much the target takes
+_APPROACH_JERK_SHARE = 0.8
+
+_BISECTIONS = 20  # they find an acceleration to a millionth of the allowed range
+
+
+class AxisGoal(NamedTuple):
+    """What an axis is asked to do in one period."""
+
+    gap: float  # [m] the new target minus the axis's present position
+    step: float  # [m] how far the target has moved in this period
+    lowest: float  # [m] the lowest point to come to rest at, from the present position; or -inf
+    highest: float  # [m] the highest such point; or inf
+
+
+class _AccelerationRange(NamedTuple):
+    """The accelerations from which an axis may still choose in this period."""
+
+    low: float  # [m/s^2]
+    high: float  # [m/s^2]
+
+
+class _RelativeMotion(NamedTuple):
+    """An axis's motion as seen from a point, which is its target or a bound on its travel."""
+
+    position: float  # [m] the axis's, minus the point's
+    velocity: float  # [m/s] the axis's, minus the point's
+    point_acceleration: float  # [m/s^2] the point's own
 
 
 @lean_kernel
-def advance(
-    axis: Floats, gap: float, step: float, below: float, above: float, closing: float, dt: float
-) -> bool:
-    """Move the axis by one period, and return whether it is now on the target.
+def advance(axis: LimitedAxis, goal: AxisGoal, approach_share: float, dt: float) -> bool:
+    """Move the axis by one period, and return whether it is now on its target.
 
     Args:
-        axis: Its row.
-        gap: The new target minus the present position.
-        step: How far the target has moved in this period.
-        below: The lowest point to come to rest at, relative to the present position.
-        above: The highest one.
-        closing: The largest speed relative to the target, as a share of the limit.
+        axis: Its motion and its history of the target are updated in place.
+        goal: Where the target is, and the bounds on the axis's travel.
+        approach_share: The largest speed relative to the target, as a share of the limit.
         dt: The period [s].
     """
-    v, a, top_v = axis[VELOCITY], axis[ACCELERATION], axis[MAX_VELOCITY]
-    top_a = min(axis[MAX_ACCELERATION], top_v / dt)
-    top_j = min(axis[MAX_JERK], top_a / dt)
-    target_v, target_a = _estimate_target(axis, step / dt, top_a, top_j, dt)
+    limits = _usable_limits(axis, dt)
+    target_motion = estimate_target_motion(axis.history, goal.step / dt, limits, dt)
+    allowed = _allowed_accelerations(axis, goal, limits, dt)
 
-    # Each limit narrows the choice of acceleration, but never beyond the ones before it.
-    low, high = a - top_j * dt, a + top_j * dt
-    low, high = clip(-top_a, low, high), clip(top_a, low, high)
-    low, high = _within_speed(low, high, 0.0, v, top_v, top_j, dt)
-    brake_a, brake_j = _BRAKING * top_a, _BRAKING * top_j
-    on_target = (gap / dt - v) / dt
-    if abs(gap) > abs(clip(gap, below, above)) or not _can_join(axis, gap, step, top_j, dt):
-        on_target = math.nan
-    if above < math.inf:
-        high = _landing(low, high, 0.0, -above, v, brake_a, brake_j, dt)
-    if below > -math.inf:
-        low = _landing(low, high, 0.0, -below, v, brake_a, brake_j, dt)
-
-    joined = low <= on_target <= high
-    if joined:
-        a = on_target
-    else:
-        relative_v = v - target_v + target_a * dt
+    acceleration = (goal.gap / dt - axis.velocity) / dt  # which lands exactly on the target
+    is_out_of_bounds = abs(goal.gap) > abs(clip(goal.gap, goal.lowest, goal.highest))
+    joined = (
+        not is_out_of_bounds
+        and _can_stay_on_target(axis, goal, limits.jerk, dt)
+        and allowed.low <= acceleration <= allowed.high
+    )
+    if not joined:
+        target_velocity, target_acceleration = target_motion
+        # Both are taken at the start of the period, so the target is moved back by one.
+        from_target = _RelativeMotion(
+            target_velocity * dt - goal.gap,
+            axis.velocity - target_velocity + target_acceleration * dt,
+            target_acceleration,
+        )
         # Go to meet a target that comes nearer. Keeping pace with a sawtooth would run away.
-        fastest = closing * top_v + (abs(target_v) if target_v * gap < 0.0 else 0.0)
-        low, high = _within_speed(low, high, target_a, relative_v, fastest, top_j, dt)
-        spare_a = max(0.9 * top_a - abs(target_a), 0.1 * top_a)
-        ahead = target_v * dt - gap
-        a = _landing(low, high, target_a, ahead, relative_v, spare_a, 0.8 * top_j, dt)
-    axis[ACCELERATION] = a
-    axis[VELOCITY] = v + a * dt
-    axis[POSITION] += axis[VELOCITY] * dt
+        oncoming_speed = abs(target_velocity) if target_velocity * goal.gap < 0.0 else 0.0
+        closing_speed = approach_share * limits.velocity + oncoming_speed
+        acceleration = _approach(allowed, from_target, closing_speed, limits, dt)
+
+    axis.acceleration = acceleration
+    axis.velocity += acceleration * dt
+    axis.position += axis.velocity * dt
     return joined
 
 
 @lean_kernel
-def stopping_time(axis: Floats) -> float:
-    """Return a time [s] within which the axis can come to rest."""
-    a, top_a, top_j = abs(axis[ACCELERATION]), axis[MAX_ACCELERATION], axis[MAX_JERK]
-    return float((abs(axis[VELOCITY]) + 0.5 * a * a / top_j) / top_a + (a + top_a) / top_j)
+def _usable_limits(axis: LimitedAxis, dt: float) -> KinematicLimits:
+    """Return the axis's limits, each cut so that one period cannot exceed the one before it."""
+    acceleration = min(axis.max_acceleration, axis.max_velocity / dt)
+    jerk = min(axis.max_jerk, acceleration / dt)
+    return KinematicLimits(axis.max_velocity, acceleration, jerk)
 
 
 @lean_kernel
-def resting_point(axis: Floats, dt: float) -> float:
-    """Return the nearest position at which the axis can comfortably come to rest."""
-    top_a, top_j = 0.8 * axis[MAX_ACCELERATION], 0.7 * axis[MAX_JERK]
-    return _rest(axis[ACCELERATION], axis[POSITION], axis[VELOCITY], top_a, top_j, dt)
+def _allowed_accelerations(
+    axis: LimitedAxis, goal: AxisGoal, limits: KinematicLimits, dt: float
+) -> _AccelerationRange:
+    """Return the accelerations that keep to the limits on jerk, acceleration, speed and travel.
 
-
-@lean_kernel
-def _estimate_target(
-    axis: Floats, v: float, top_a: float, top_j: float, dt: float
-) -> tuple[float, float]:
-    """Return the target's velocity and acceleration.
-
-    They are its differences while it moves smoothly. Across a jump, or in the noise of rounded
-    numbers, they come from an alpha-beta filter on the median of three velocities. A target
-    beyond the limits counts as standing still: matching its speed would carry the axis past
-    where it turns.
+    Each limit narrows the range that those before it have left. So where two conflict, as after
+    a limit was lowered, the earlier one wins.
     """
-    a = (v - axis[LAST_V]) / dt
-    j = (a - axis[LAST_A]) / dt
-    smooth = abs(j - axis[LAST_J]) <= 0.25 * max(abs(j), top_j)
-    axis[SMOOTH_FOR] = axis[SMOOTH_FOR] + 1.0 if smooth else 0.0
-    median_v = clip(axis[EARLIER_V], min(v, axis[LAST_V]), max(v, axis[LAST_V]))
-    axis[EARLIER_V], axis[LAST_V], axis[LAST_A], axis[LAST_J] = axis[LAST_V], v, a, j
-    top_v = axis[MAX_VELOCITY]
-    if axis[SMOOTH_FOR] < 5.0:
-        surprise = clip(median_v, -2.0 * top_v, 2.0 * top_v) - axis[GUESS_V]
-        a = axis[GUESS_A] + 0.003 * surprise / dt
-        v, j = axis[GUESS_V] + 0.08 * surprise + a * dt, 0.0
-    axis[GUESS_V], axis[GUESS_A] = v, a
-    wild = abs(v) > 1.5 * top_v or abs(a) > 1.1 * top_a or abs(j) > 1.25 * top_j
-    if wild or abs(v) > 1.001 * top_v:
-        axis[EXCEEDED] += dt
-    if wild or axis[WARY] > 0.0:
-        axis[WARY] = clip(axis[WARY] + (10.0 * dt if wild else -dt), 0.0, _WARY_TIME)
-        if wild or axis[WARY] > 0.05 * _WARY_TIME:
-            return 0.0, 0.0
-    return clip(v, -top_v, top_v), clip(a, -top_a, top_a)
+    jerk_step = limits.jerk * dt
+    allowed = _AccelerationRange(axis.acceleration - jerk_step, axis.acceleration + jerk_step)
+    allowed = _narrowed(allowed, -limits.acceleration, limits.acceleration)
+    from_standstill = _RelativeMotion(0.0, axis.velocity, 0.0)
+    allowed = _within_speed(allowed, from_standstill, limits.velocity, limits.jerk, dt)
+
+    braking = KinematicLimits(
+        limits.velocity, _BRAKING_SHARE * limits.acceleration, _BRAKING_SHARE * limits.jerk
+    )
+    if goal.highest < math.inf:
+        from_bound = _RelativeMotion(-goal.highest, axis.velocity, 0.0)
+        allowed = _AccelerationRange(allowed.low, _stop_at_point(allowed, from_bound, braking, dt))
+    if goal.lowest > -math.inf:
+        from_bound = _RelativeMotion(-goal.lowest, axis.velocity, 0.0)
+        allowed = _AccelerationRange(_stop_at_point(allowed, from_bound, braking, dt), allowed.high)
+    return allowed
 
 
 @lean_kernel
-def _can_join(axis: Floats, gap: float, step: float, top_j: float, dt: float) -> bool:
-    """Return whether an axis that is put on the target now can stay there for two more periods."""
-    error = gap - step
-    earlier = error - (axis[EARLIER_V] - axis[VELOCITY]) * dt
-    return max(abs(error), abs(3.0 * error - earlier)) <= top_j * dt**3
+def _can_stay_on_target(axis: LimitedAxis, goal: AxisGoal, max_jerk: float, dt: float) -> bool:
+    """Return whether an axis that is put on the target now can stay there for two more periods.
+
+    Jerk is the third difference of position. So the errors e0 and e1 of the last two periods
+    still show in the next two jerks, as (3 e0 - e1) / dt^3 and e0 / dt^3.
+    """
+    error = goal.gap - goal.step
+    earlier_error = error - (axis.history.earlier_velocity - axis.velocity) * dt
+    return max(abs(error), abs(3.0 * error - earlier_error)) <= max_jerk * dt**3
 
 
 @lean_kernel
-def _within_speed(
-    low: float, high: float, base: float, v: float, top_v: float, top_j: float, dt: float
-) -> tuple[float, float]:
-    """Narrow a range of accelerations, taken relative to `base`, so that |v| stays in `top_v`."""
-    return (
-        clip(base - _fading(top_v + v, top_j, dt), low, high),
-        clip(base + _fading(top_v - v, top_j, dt), low, high),
+def _approach(
+    allowed: _AccelerationRange,
+    from_target: _RelativeMotion,
+    closing_speed: float,
+    limits: KinematicLimits,
+    dt: float,
+) -> float:
+    """Return the acceleration [m/s^2] that joins the target soonest, within `closing_speed`."""
+    allowed = _within_speed(allowed, from_target, closing_speed, limits.jerk, dt)
+    spare_acceleration = max(
+        _APPROACH_ACCELERATION_SHARE * limits.acceleration - abs(from_target.point_acceleration),
+        _LEAST_ACCELERATION_SHARE * limits.acceleration,
+    )
+    braking = KinematicLimits(closing_speed, spare_acceleration, _APPROACH_JERK_SHARE * limits.jerk)
+    return _stop_at_point(allowed, from_target, braking, dt)
+
+
+@lean_kernel
+def _narrowed(allowed: _AccelerationRange, low: float, high: float) -> _AccelerationRange:
+    """Return the part of `allowed` from `low` to `high`, or else its end that is nearest."""
+    return _AccelerationRange(
+        clip(low, allowed.low, allowed.high), clip(high, allowed.low, allowed.high)
     )
 
 
 @lean_kernel
-def _fading(change: float, top_j: float, dt: float) -> float:
-    """Return the acceleration that changes the velocity by `change` as it fades at full jerk.
-
-    It solves dt (a + (a - j dt) + ... + (a - n j dt)) = change, over the n + 1 positive terms.
-    """
-    n = math.floor(0.5 * (math.sqrt(1.0 + 8.0 * abs(change) / (top_j * dt * dt)) - 1.0))
-    return math.copysign(abs(change) / ((n + 1) * dt) + 0.5 * n * top_j * dt, change)
+def _within_speed(
+    allowed: _AccelerationRange, motion: _RelativeMotion, max_speed: float, jerk: float, dt: float
+) -> _AccelerationRange:
+    """Keep the accelerations that can fade out before the relative speed passes `max_speed`."""
+    low = motion.point_acceleration - fading_acceleration(max_speed + motion.velocity, jerk, dt)
+    high = motion.point_acceleration + fading_acceleration(max_speed - motion.velocity, jerk, dt)
+    return _narrowed(allowed, low, high)
 
 
 @lean_kernel
-def _landing(
-    low: float, high: float, base: float, p: float, v: float, top_a: float, top_j: float, dt: float
+def _stop_at_point(
+    allowed: _AccelerationRange, motion: _RelativeMotion, braking: KinematicLimits, dt: float
 ) -> float:
-    """Return the acceleration in a range, less `base`, after which braking ends nearest zero."""
-    if _rest(high - base, p, v, top_a, top_j, dt) <= 0.0:
+    """Return the allowed acceleration [m/s^2] after which braking ends nearest to the point.
+
+    The place where braking ends rises with the acceleration, so bisection finds it.
+    """
+    low, high = allowed
+    if _stopping_error(high, motion, braking, dt) <= 0.0:
         return high
-    if _rest(low - base, p, v, top_a, top_j, dt) >= 0.0:
+    if _stopping_error(low, motion, braking, dt) >= 0.0:
         return low
-    for _ in range(20):
+    for _ in range(_BISECTIONS):
         middle = 0.5 * (low + high)
-        if _rest(middle - base, p, v, top_a, top_j, dt) > 0.0:
+        if _stopping_error(middle, motion, braking, dt) > 0.0:
             high = middle
         else:
             low = middle
@@ -166,20 +198,11 @@ def _landing(
 
 
 @lean_kernel
-def _rest(a: float, p: float, v: float, top_a: float, top_j: float, dt: float) -> float:
-    """Return where an axis comes to rest if it takes `a` for one period, and then brakes hard.
-
-    The positions are the control points of a cubic B-spline whose jerk is constant in each
-    period, which gives the state in continuous time. Braking ramps to a peak, holds, and fades.
-    """
-    p, v = p + a * dt * dt / 6.0, v + 0.5 * a * dt
-    sign = 1.0 if v + 0.5 * a * abs(a) / top_j >= 0.0 else -1.0
-    v, a = sign * v, sign * a
-    peak = min(math.sqrt(max(top_j * v + 0.5 * a * a, 0.0)), max(top_a, -a))
-    ramp = (a + peak) / top_j
-    distance = ramp * (v + ramp * (0.5 * a - ramp * top_j / 6.0))
-    v += ramp * (a - 0.5 * top_j * ramp)
-    fading_v = 0.5 * peak * peak / top_j
-    if peak > 0.0:
-        distance += 0.5 * (v * v - fading_v * fading_v) / peak + peak**3 / (6.0 * top_j * top_j)
-    return p + sign * distance
+def _stopping_error(
+    acceleration: float, motion: _RelativeMotion, braking: KinematicLimits, dt: float
+) -> float:
+    """Return how far [m] above the point the axis stops, if it brakes after this acceleration."""
+    relative_acceleration = acceleration - motion.point_acceleration
+    return position_after_braking(
+        motion.position, motion.velocity, relative_acceleration, braking, dt
+    )

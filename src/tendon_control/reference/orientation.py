@@ -1,61 +1,90 @@
-"""Kernels for unit quaternions, held as tuples (x, y, z, w)."""
+"""Unit quaternions in the order (x, y, z, w), returned as tuples so that nothing is allocated."""
 
 import math
-from typing import Any
+from collections.abc import Sequence
 
 from tendon_control.core.algebra import AnyVector, Triple, norm3
-from tendon_control.core.compiled import kernel
+from tendon_control.core.compiled import Floats, kernel
 
-Quaternion = Any  # a tuple or an array of four floats
-Quadruple = tuple[float, float, float, float]
+Quaternion = tuple[float, float, float, float]
+AnyQuaternion = Quaternion | Floats  # four floats
 
-
-@kernel
-def from_angles(roll: float, pitch: float, yaw: float) -> Quadruple:
-    """Return the quaternion of Rz(yaw) Ry(pitch) Rx(roll). Angles in rad."""
-    level = turned(turned((0.0, 0.0, 0.0, 1.0), (roll, 0.0, 0.0)), (0.0, pitch, 0.0))
-    return turned(level, (0.0, 0.0, yaw))
+SHORTEST_QUATERNION = 1e-6  # a user's quaternion that is shorter counts as zero, and is refused
+_IDENTITY = (0.0, 0.0, 0.0, 1.0)
+_GIMBAL_LOCK = 1 - 1e-12  # the sine of a pitch beyond which roll and yaw cannot be told apart
 
 
 @kernel
-def normalized(q: Quaternion) -> Quadruple:
+def from_angles(roll: float, pitch: float, yaw: float) -> Quaternion:
+    """Return the quaternion of Rz(yaw) Ry(pitch) Rx(roll). The angles are in rad."""
+    rolled = rotated(_IDENTITY, (roll, 0.0, 0.0))
+    pitched = rotated(rolled, (0.0, pitch, 0.0))
+    return rotated(pitched, (0.0, 0.0, yaw))
+
+
+@kernel
+def normalized(q: AnyQuaternion) -> Quaternion:
     """Return q / |q|, which is NaN if q is zero."""
-    length = math.sqrt(q[0] * q[0] + q[1] * q[1] + q[2] * q[2] + q[3] * q[3])
-    return q[0] / length, q[1] / length, q[2] / length, q[3] / length
+    x, y, z, w = q
+    length = math.sqrt(x * x + y * y + z * z + w * w)
+    return x / length, y / length, z / length, w / length
 
 
 @kernel
-def turned(q: Quaternion, turn: AnyVector) -> Quadruple:
-    """Return q after a turn [rad] about a vector in the root frame: exp(turn / 2) q."""
-    angle = norm3(turn)
-    s = math.sin(0.5 * angle) / angle if angle > 0.0 else 0.5
-    return normalized(_product((s * turn[0], s * turn[1], s * turn[2], math.cos(0.5 * angle)), q))
+def rotated(q: AnyQuaternion, rotation: AnyVector) -> Quaternion:
+    """Return the orientation q after a further rotation, which is exp(rotation / 2) q.
+
+    Args:
+        q: The orientation before, in the root link's frame.
+        rotation: [rad] (3,) a rotation vector in the root link's frame.
+    """
+    angle = norm3(rotation)
+    scale = math.sin(0.5 * angle) / angle if angle > 0.0 else 0.5
+    x, y, z = rotation
+    return normalized(_product((scale * x, scale * y, scale * z, math.cos(0.5 * angle)), q))
 
 
 @kernel
-def turn_between(start: Quaternion, end: Quaternion) -> Triple:
-    """Return the shortest turn [rad], in the root frame, from one orientation to another."""
-    x, y, z, w = _product(end, (-start[0], -start[1], -start[2], start[3]))
-    sine = norm3((x, y, z))
-    s = math.copysign(2.0 * math.atan2(sine, abs(w)) / sine if sine > 0.0 else 2.0, w)
-    return s * x, s * y, s * z
+def rotation_between(start: AnyQuaternion, end: AnyQuaternion) -> Triple:
+    """Return the shortest rotation from one orientation to another, which is 2 log(end start^-1).
+
+    The result is a rotation vector [rad] (3,) in the root link's frame.
+    """
+    x, y, z, w = _product(end, _conjugate(start))
+    half_sine = norm3((x, y, z))
+    scale = 2.0 * math.atan2(half_sine, abs(w)) / half_sine if half_sine > 0.0 else 2.0
+    scale = math.copysign(scale, w)  # q and -q are the same orientation
+    return scale * x, scale * y, scale * z
 
 
 @kernel
-def _product(a: Quaternion, b: Quaternion) -> Quadruple:
+def _conjugate(q: AnyQuaternion) -> Quaternion:
+    x, y, z, w = q
+    return -x, -y, -z, w
+
+
+@kernel
+def _product(a: AnyQuaternion, b: AnyQuaternion) -> Quaternion:
+    """Return the Hamilton product a b."""
+    ax, ay, az, aw = a
+    bx, by, bz, bw = b
     return (
-        a[3] * b[0] + a[0] * b[3] + a[1] * b[2] - a[2] * b[1],
-        a[3] * b[1] - a[0] * b[2] + a[1] * b[3] + a[2] * b[0],
-        a[3] * b[2] + a[0] * b[1] - a[1] * b[0] + a[2] * b[3],
-        a[3] * b[3] - a[0] * b[0] - a[1] * b[1] - a[2] * b[2],
+        aw * bx + ax * bw + ay * bz - az * by,
+        aw * by - ax * bz + ay * bw + az * bx,
+        aw * bz + ax * by - ay * bx + az * bw,
+        aw * bw - ax * bx - ay * by - az * bz,
     )
 
 
-def angles_of(q: Quaternion) -> Triple:
-    """Return the roll, pitch and yaw [rad] of a unit quaternion. Straight up or down, roll is 0."""
+def angles_of(q: Sequence[float]) -> Triple:
+    """Return the roll, pitch and yaw [rad] of a unit quaternion, undoing `from_angles`.
+
+    At a pitch of 90 degrees up or down, the roll is taken to be 0.
+    """
     x, y, z, w = q
-    sine = 2 * (w * y - x * z)
-    if abs(sine) > 1 - 1e-12:
-        return 0.0, math.copysign(math.pi / 2, sine), 2 * math.atan2(z, w)
+    pitch_sine = 2 * (w * y - x * z)
+    if abs(pitch_sine) > _GIMBAL_LOCK:
+        return 0.0, math.copysign(math.pi / 2, pitch_sine), 2 * math.atan2(z, w)
     roll = math.atan2(2 * (w * x + y * z), 1 - 2 * (x * x + y * y))
-    return roll, math.asin(sine), math.atan2(2 * (w * z + x * y), 1 - 2 * (y * y + z * z))
+    yaw = math.atan2(2 * (w * z + x * y), 1 - 2 * (y * y + z * z))
+    return roll, math.asin(pitch_sine), yaw

@@ -6,32 +6,44 @@ import numpy as np
 
 from tendon_control.core.compiled import Floats, Ints
 from tendon_control.core.errors import InputError
-from tendon_control.reference.curves import HOLD, KIND, TIME, Curve, make_curve
-from tendon_control.reference.headings import ANGLES, FORCE, QUATERNION, part_of
+from tendon_control.reference.curves import Curve, Knot, Piece, concatenate, make_curve
+from tendon_control.reference.headings import ANGLES, FORCE, part_of, quaternion_channels
+from tendon_control.reference.orientation import SHORTEST_QUATERNION
 from tendon_control.reference.table import Table
 
-_LATEST_START = 1e6  # s; beyond it, the times are dates
+_LATEST_START = 1e6  # [s] beyond it, the times are dates
+_ANGLE_ROUNDING = 1e-3  # [rad] by which a written angle may miss a half or a whole turn
+_SMALLEST_WRAP = 1.5 * math.pi  # [rad] a smaller step between rows is taken to be meant
 
 
 def timed_rows(table: Table) -> tuple[Ints, Floats]:
-    """Return the indices of the rows in order of time, each time once, and those times [s]."""
+    """Return the indices (n,) of the rows in order of time, and their times [s] (n,).
+
+    The rows may all run backwards, and a row that repeats the one before is dropped.
+
+    Raises:
+        InputError: If a time is missing or out of order, or is repeated with other values.
+    """
+    if _is_one_timeless_row(table):
+        return np.zeros(1, np.int64), np.zeros(1)
     if "t" not in table.names:
-        if len(table.rows) > 1:
-            raise InputError(f"{table.path}: several rows, but no times. Add a column 't'.")
-        return np.zeros(1, np.int64), np.zeros(1)
-    column = table.names.index("t")
-    times = table.values[:, column]
-    if len(times) == 1 and np.isnan(times[0]):  # one row of formulas, with `t` under `t`
-        return np.zeros(1, np.int64), np.zeros(1)
-    for index in np.flatnonzero(np.isnan(times))[:1]:
-        raise table.error(index, "the time is not a number. Fill it in, or delete the row.")
+        raise InputError(f"{table.path}: several rows, but no times. Add a column 't'.")
+    times = table.values[:, table.names.index("t")]
+    missing = np.flatnonzero(np.isnan(times))
+    if len(missing):
+        raise table.error(missing[0], "the time is not a number. Fill it in, or delete the row.")
+
     order = np.arange(len(times))
-    if times[-1] < times[0] and (np.diff(times) <= 0).all():
+    is_newest_first = times[-1] < times[0] and (np.diff(times) <= 0).all()
+    if is_newest_first:
         order = order[::-1]
     steps = np.diff(times[order])
-    for at in np.flatnonzero(steps < 0)[:1]:
-        problem = f"the time goes back, from {times[at]:g} s to {times[at + 1]:g} s. Sort the rows."
-        raise table.error(at + 1, problem)
+    backward = np.flatnonzero(steps < 0)
+    if len(backward):
+        row = backward[0] + 1
+        problem = f"the time goes back, from {times[row - 1]:g} s to {times[row]:g} s."
+        raise table.error(row, f"{problem} Sort the rows.")
+
     repeats = np.flatnonzero(steps == 0)
     _check_repeats(table, order[repeats], order[repeats + 1])
     order = np.delete(order, repeats + 1)
@@ -40,58 +52,99 @@ def timed_rows(table: Table) -> tuple[Ints, Floats]:
     return order, times[order]
 
 
-def _check_repeats(table: Table, firsts: Ints, seconds: Ints) -> None:
-    a, b = table.values[firsts], table.values[seconds]
-    differs = ~((a == b) | (np.isnan(a) & np.isnan(b))).all(axis=1)
-    for formulas in filter(None, table.formulas):
-        pairs = zip(firsts.tolist(), seconds.tolist(), strict=True)
-        differs |= np.array([formulas.get(i) != formulas.get(j) for i, j in pairs], bool)
-    for at in np.flatnonzero(differs)[:1]:
-        raise table.error(
-            seconds[at],
-            f"the same time as row {table.rows[firsts[at]]}, with other values. "
-            "Delete one, or for a step make this one a little later.",
-        )
-
-
 def table_curves(table: Table) -> dict[str, Curve]:
-    """Return the curve of each column that holds anything. Empty cells are interpolated over."""
+    """Return the curve of each column that holds anything. Empty cells are interpolated over.
+
+    Raises:
+        InputError: Naming the row, if a time, a quaternion or a formula cannot be used.
+    """
     order, times = timed_rows(table)
-    columns = {name: table.values[order, at] for at, name in enumerate(table.names)}
-    for tip in [name.removesuffix("qw") for name in columns if part_of(name) == "qw"]:
-        if all(tip + part in columns for part in QUATERNION):
-            _align_quaternions([columns[tip + part] for part in QUATERNION], table, order)
+    columns = {name: table.values[order, index] for index, name in enumerate(table.names)}
+    for parts in quaternion_channels(columns):
+        if all(part in columns for part in parts):
+            _align_quaternions([columns[part] for part in parts], table, order)
+
     curves = {}
     for name, formulas in zip(table.names, table.formulas, strict=True):
-        filled = np.flatnonzero(~np.isnan(columns[name]) | np.isin(order, list(formulas)))
-        if name == "t" or not len(filled):
+        is_filled = ~np.isnan(columns[name]) | np.isin(order, list(formulas))
+        if name == "t" or not is_filled.any():
             continue
-        values, rows = columns[name][filled], order[filled]
-        if part_of(name) in ANGLES:
-            _unwrap(values)
-        own = {int(at): formulas[rows[at]] for at in np.flatnonzero(np.isnan(values))}
-        curve = make_curve(times[filled], values, formulas=own)
-        if own:
-            for at in np.flatnonzero(~np.isfinite(curve.at(times[filled])))[:1]:
-                problem = f"'{name}' has no value at t = {times[filled[at]]:g}. Guard it with if()."
-                raise table.error(rows[at], problem)
-        if part_of(name) in FORCE and filled[0] > 0:  # no force until its first cell
-            curve.knots = np.vstack([np.zeros(4), curve.knots])
-            curve.knots[0, [TIME, KIND]] = times[0], HOLD
+        values = columns[name][is_filled]
+        curve = _column_curve(table, name, order[is_filled], times[is_filled], values)
+        if part_of(name) in FORCE and not is_filled[0]:  # there is no force until its first cell
+            no_force = Knot.one(time=times[0], value=0.0, piece=Piece.HOLD)
+            curve.knots = concatenate(Knot, [no_force, curve.knots])
         curves[name] = curve
     if not curves:
         raise InputError(f"{table.path}: no channel has a value. Add a column such as 'x'.")
     return curves
 
 
+def _is_one_timeless_row(table: Table) -> bool:
+    """Return whether the table is a single row with no number for a time, as one of formulas is."""
+    if len(table.rows) > 1:
+        return False
+    return "t" not in table.names or math.isnan(table.values[0, table.names.index("t")])
+
+
+def _check_repeats(table: Table, firsts: Ints, seconds: Ints) -> None:
+    """Refuse pairs of rows with the same time, given by their indices, unless all cells agree."""
+    first_values = table.values[firsts]
+    second_values = table.values[seconds]
+    both_empty = np.isnan(first_values) & np.isnan(second_values)
+    differs = ~((first_values == second_values) | both_empty).all(axis=1)
+    for formulas in table.formulas:
+        if formulas:
+            pairs = zip(firsts.tolist(), seconds.tolist(), strict=True)
+            differs |= np.array([formulas.get(i) != formulas.get(j) for i, j in pairs], bool)
+    if differs.any():
+        pair = np.argmax(differs)
+        raise table.error(
+            seconds[pair],
+            f"the same time as row {table.rows[firsts[pair]]}, with other values. "
+            "Delete one, or for a step make this one a little later.",
+        )
+
+
+def _column_curve(table: Table, name: str, rows: Ints, times: Floats, values: Floats) -> Curve:
+    """Return the curve through one column's filled cells.
+
+    Args:
+        table: For the column's formulas, and for messages.
+        name: The column's channel.
+        rows: (n,) the indices of those cells in the table, in order of time.
+        times: [s] (n,) their times.
+        values: (n,) their numbers in SI units, and NaN for formulas. Angles are unwrapped in place.
+    """
+    if part_of(name) in ANGLES:
+        _unwrap(values)
+    by_row = table.formulas[table.names.index(name)]
+    by_knot = {int(knot): by_row[rows[knot]] for knot in np.flatnonzero(np.isnan(values))}
+    curve = make_curve(times, values, formulas=by_knot)
+    if by_knot:
+        failed = np.flatnonzero(~np.isfinite(curve.at(times)))
+        if len(failed):
+            problem = f"'{name}' has no value at t = {times[failed[0]]:g}. Guard it with if()."
+            raise table.error(rows[failed[0]], problem)
+    return curve
+
+
 def _align_quaternions(parts: list[Floats], table: Table, order: Ints) -> None:
-    """Normalise, and flip signs so that each row is the short way round from the one before."""
-    q = np.column_stack(parts)
-    whole = np.flatnonzero(~np.isnan(q).any(axis=1))
-    lengths = np.linalg.norm(q[whole], axis=1, keepdims=True)
-    for at in whole[lengths[:, 0] < 1e-6][:1]:
-        raise table.error(order[at], "the quaternion is zero. For no turn, give qw = 1.")
-    unit = q[whole] / lengths
+    """Normalise quaternions, and flip signs so that each is the short way from the one before.
+
+    Args:
+        parts: The columns qx, qy, qz and qw, each (n,) in order of time. They are changed in place,
+            in the rows where all four are numbers.
+        table: For messages.
+        order: (n,) the index of each row in the table.
+    """
+    quaternions = np.column_stack(parts)
+    whole = np.flatnonzero(~np.isnan(quaternions).any(axis=1))
+    lengths = np.linalg.norm(quaternions[whole], axis=1)
+    zero = whole[lengths < SHORTEST_QUATERNION]
+    if len(zero):
+        raise table.error(order[zero[0]], "the quaternion is zero. For no turn, give qw = 1.")
+    unit = quaternions[whole] / lengths[:, None]
     flips = np.where((unit[1:] * unit[:-1]).sum(axis=1) < 0, -1.0, 1.0)
     unit[1:] *= np.cumprod(flips)[:, None]
     for part, column in zip(parts, unit.T, strict=True):
@@ -99,8 +152,12 @@ def _align_quaternions(parts: list[Floats], table: Table, order: Ints) -> None:
 
 
 def _unwrap(angles: Floats) -> None:
-    """Undo the jumps of an angle that was kept within half a turn, as from 179 to -179 degrees."""
+    """Undo, in place, the jumps of an angle [rad] that was kept within half a turn.
+
+    A step from 179 to -179 degrees is such a jump. One from -180 to 180 is a whole turn, and stays.
+    """
+    if not (np.abs(angles) <= math.pi + _ANGLE_ROUNDING).all():
+        return
     steps = np.diff(angles)
-    if (np.abs(angles) <= math.pi + 1e-3).all():
-        wraps = (np.abs(steps) > 1.5 * math.pi) & (np.abs(steps) < math.tau - 1e-3)
-        angles[1:] -= math.tau * np.cumsum(np.sign(steps) * wraps)
+    wraps = (np.abs(steps) > _SMALLEST_WRAP) & (np.abs(steps) < math.tau - _ANGLE_ROUNDING)
+    angles[1:] -= math.tau * np.cumsum(np.sign(steps) * wraps)

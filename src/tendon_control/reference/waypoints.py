@@ -6,19 +6,25 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tendon_control.reference.curves import SMOOTH, Curve, make_curve
-from tendon_control.reference.headings import QUATERNION, part_of
+from tendon_control.reference.axis import KinematicLimits
+from tendon_control.reference.curves import Curve, Piece, make_curve
+from tendon_control.reference.headings import quaternion_channels
 
-Limits = tuple[float, float, float]  # velocity, acceleration and jerk
-
-# The peak velocity, acceleration and jerk of a minimum-jerk move of length 1 in time 1.
-_PEAKS = (1.875, 10 / math.sqrt(3), 60.0)
-_SHARE = 0.5  # of the limits, for a move that is given no time
+# The peaks of a minimum-jerk move of length 1 that takes a time of 1.
+_UNIT_MOVE = KinematicLimits(velocity=1.875, acceleration=10 / math.sqrt(3), jerk=60.0)
+_LIMIT_SHARE = 0.5  # how much of the limits a move uses if it is given no time
+_SHORTEST_MOVE = 1e-3  # [s] so that two knots never have the same time
 
 
 @dataclass(frozen=True)
 class Waypoint:
-    """Values in SI units, to be reached at time `t` [s] if given, and kept for `wait` [s]."""
+    """A point at which the motion comes to rest.
+
+    Attributes:
+        values: By channel, in SI units.
+        t: [s] when to arrive. With None, the move takes as long as the limits require.
+        wait: [s] to stay there.
+    """
 
     values: dict[str, float]
     t: float | None
@@ -26,53 +32,73 @@ class Waypoint:
 
 
 def plan_waypoints(
-    waypoints: list[Waypoint], start: Mapping[str, float], limits: Mapping[str, Limits]
+    waypoints: list[Waypoint], start: Mapping[str, float], limits: Mapping[str, KinematicLimits]
 ) -> dict[str, Curve]:
     """Return each channel's curve. A channel that a waypoint leaves out stays where it was.
 
     Args:
         waypoints: In order.
-        start: The values at time 0. A channel that is not here starts at its first value.
+        start: The values at time 0, in SI units. A channel that is not here starts at its first
+            waypoint's value.
         limits: For the channels that take time to move.
     """
-    here: dict[str, float] = {}
+    first_values: dict[str, float] = {}
     for waypoint in reversed(waypoints):
-        here |= waypoint.values
-    here = {name: start.get(name, first) for name, first in here.items()}
-    times, points = [0.0], [here]
+        first_values |= waypoint.values
+    here = {name: start.get(name, first) for name, first in first_values.items()}
+
+    times = [0.0]
+    points = [here]
     for waypoint in waypoints:
-        there = _on_the_near_side(here | waypoint.values, here)
-        moves = [(abs(there[name] - here[name]), limits[name]) for name in here if name in limits]
-        shortest = max((_move_time(*move) for move in moves), default=0.0)
-        if waypoint.t == 0 and len(points) == 1:
+        there = _with_nearer_quaternions(here | waypoint.values, here)
+        replaces_the_start = waypoint.t == 0 and len(points) == 1
+        if replaces_the_start:
             points[0] = there
-        else:
-            on_time = waypoint.t is not None and waypoint.t > times[-1]
-            times.append(waypoint.t or 0.0 if on_time else times[-1] + max(shortest, 1e-3))
+        elif waypoint.t is not None and waypoint.t > times[-1]:
+            times.append(waypoint.t)
+            points.append(there)
+        else:  # it has no time, or the moves before it have already taken longer
+            times.append(times[-1] + _move_time(here, there, limits))
             points.append(there)
         if waypoint.wait > 0:
             times.append(times[-1] + waypoint.wait)
             points.append(there)
         here = there
-    return {
-        name: make_curve(np.array(times), np.array([point[name] for point in points]), SMOOTH)
+
+    curves = {}
+    for name in here:
+        values = np.array([point[name] for point in points])
+        curves[name] = make_curve(np.array(times), values, Piece.MINIMUM_JERK)
+    return curves
+
+
+def _move_time(
+    here: dict[str, float], there: dict[str, float], limits: Mapping[str, KinematicLimits]
+) -> float:
+    """Return the time [s] that the slowest channel needs to get from one point to the next."""
+    durations = [
+        _channel_move_time(abs(there[name] - here[name]), limits[name])
         for name in here
-    }
+        if name in limits
+    ]
+    return max([_SHORTEST_MOVE, *durations])
 
 
-def _move_time(distance: float, limits: Limits) -> float:
-    """Return the least T for which peak distance / T^n is within each limit."""
+def _channel_move_time(distance: float, limits: KinematicLimits) -> float:
+    """Return the least duration T [s] of a minimum-jerk move over `distance` [m or rad].
+
+    Its n-th derivative peaks at that of the unit move, times distance / T^n.
+    """
     return max(
-        (peak * distance / (_SHARE * limit)) ** (1 / order)
-        for order, (peak, limit) in enumerate(zip(_PEAKS, limits, strict=True), 1)
+        (peak * distance / (_LIMIT_SHARE * limit)) ** (1 / order)
+        for order, (peak, limit) in enumerate(zip(_UNIT_MOVE, limits, strict=True), 1)
     )
 
 
-def _on_the_near_side(there: dict[str, float], here: dict[str, float]) -> dict[str, float]:
-    """Of the two quaternions of each orientation, take the one that is the short way round."""
-    for name in there:
-        if part_of(name) == "qw":
-            parts = [name.removesuffix("qw") + part for part in QUATERNION]
-            if sum(there[part] * here[part] for part in parts) < 0:
-                there |= {part: -there[part] for part in parts}
-    return there
+def _with_nearer_quaternions(there: dict[str, float], here: dict[str, float]) -> dict[str, float]:
+    """Return `there`, with each quaternion's sign chosen for the short way round from `here`."""
+    nearer = dict(there)
+    for parts in quaternion_channels(there):
+        if sum(there[part] * here[part] for part in parts) < 0:
+            nearer |= {part: -there[part] for part in parts}
+    return nearer

@@ -1,133 +1,186 @@
 """Targets that arrive while running, checked and handed to the player."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tendon_control.control.trajectory import playback as pb
 from tendon_control.control.trajectory.player import Player
+from tendon_control.control.trajectory.state import LARGEST_VALUE
 from tendon_control.core.compiled import Floats
 from tendon_control.core.errors import InputError, shorten, suggest
-from tendon_control.reference.curves import CUBIC, SLOPE, SMOOTH, load_kernels, make_curve
-from tendon_control.reference.limiter import POSITION, VELOCITY, resting_point
+from tendon_control.reference.braking import resting_point
+from tendon_control.reference.curves import Curve, Piece, load_kernels, make_curve
+from tendon_control.reference.orientation import SHORTEST_QUATERNION
 
-MAX_POINTS = 100_000
+MAX_POINTS = 100_000  # in one joint trajectory
+_RESTING_SPEED = 1e-6  # [rad/s or m/s] below which a move counts as starting or ending at rest
 
 
 class LiveTargets:
-    """Each target replaces what its channels followed. A bad one raises InputError, and is lost."""
+    """Takes live targets. Each replaces what its channels followed before.
+
+    A bad target raises InputError, and changes nothing.
+    """
 
     def __init__(self, player: Player) -> None:
-        self.player = player
+        self._player = player
+        self._bank = player.bank
+        # The joint trajectory that is playing, as its degrees of freedom and its numbers.
         self._trajectory: tuple[list[int], bytes] | None = None
-        self._trajectory_end = 0.0
+        self._trajectory_end = 0.0  # [s] on the reference's clock
 
-    def pose(self, tip: str, position: ArrayLike, quaternion: ArrayLike | None) -> None:
-        """Move a tip to a position [m], and to an orientation (x, y, z, w) if there is one."""
-        player, index = self.player, self._tip(tip)
-        values = _numbers(position, (3,), "position")
-        turn = player.tip_slots(index, pb.TURN, 4)
+    def set_pose(self, tip: str, position: ArrayLike, quaternion: ArrayLike | None) -> None:
+        """Move a tip to a pose in the root link's frame.
+
+        Args:
+            tip: Its name.
+            position: [m] (3,).
+            quaternion: (x, y, z, w) of any length but zero. With None, the orientation is free.
+        """
+        bank = self._bank
+        index = self._tip_index(tip)
+        coordinates = _checked_numbers(position, (3,), "position")
+        targets = dict(zip(bank.position_slots[index], coordinates.tolist(), strict=True))
         if quaternion is None:
-            player.sources[turn, pb.BANK] = pb.UNUSED
+            self._player.free_orientation(index)
         else:
-            q = _numbers(quaternion, (4,), "quaternion")
-            if np.linalg.norm(q) < 1e-6:
-                raise InputError("the target's quaternion is zero. For no turn, give w = 1.")
-            player.take_orientation(index)
-            sign = -1.0 if q @ player.slots[turn, pb.TARGET] < 0 else 1.0
-            values = np.append(values, sign * q / np.linalg.norm(q))
-        self._trajectory = None
-        player.make_cartesian(index)
-        for slot, value in enumerate(values, player.tip_slots(index, pb.PLACE, 3).start):
-            player.aim(slot, value)
+            targets |= self._orientation_targets(index, quaternion)
+        self.forget_trajectory()
+        self._player.make_cartesian(index)
+        for slot, value in targets.items():
+            bank.aim(slot, value)
 
-    def force(self, tip: str, force: ArrayLike) -> None:
-        """Make a tip apply a force [N]."""
-        first = self.player.tip_slots(self._tip(tip), pb.PUSH, 3).start
-        for slot, value in enumerate(_numbers(force, (3,), "force"), first):
-            self.player.hold(slot, value)
-        self.player.anchor_pressing_tips()
+    def set_force(self, tip: str, force: ArrayLike) -> None:
+        """Make a tip apply a force [N] (3,), in the root link's frame."""
+        slots = self._bank.force_slots[self._tip_index(tip)]
+        for slot, value in zip(slots, _checked_numbers(force, (3,), "force"), strict=True):
+            self._bank.hold(slot, value)
+        self._player.anchor_pressing_tips()
 
-    def joints(self, names: Sequence[str], positions: ArrayLike) -> None:
-        """Move joints to positions [rad or m]."""
-        columns, dofs = self._dofs(names)
-        values = _numbers(positions, (len(names),), "positions")
-        self._trajectory = None
-        self.player.take_joints(dofs)
+    def set_joints(self, names: Sequence[str], positions: ArrayLike) -> None:
+        """Move the named joints to positions [rad or m], one for each name."""
+        columns, dofs = self._find_dofs(names)
+        values = _checked_numbers(positions, (len(names),), "positions").tolist()
+        self.forget_trajectory()
+        self._player.prepare_joints(dofs)
         for column, dof in zip(columns, dofs, strict=True):
-            self.player.aim(dof, values[column])
+            self._bank.aim(dof, values[column])
 
-    def trajectory(
+    def set_trajectory(
         self,
         names: Sequence[str],
         times: ArrayLike,
         positions: ArrayLike,
         velocities: ArrayLike | None,
     ) -> None:
-        """Move joints through positions (n, joints) at times (n,) [s] from now."""
-        player, count = self.player, np.size(times)
+        """Move joints through a series of points. With no points, bring the robot to rest.
+
+        Args:
+            names: Of the joints.
+            times: [s] (n,) from now, increasing.
+            positions: [rad or m] (n, joints).
+            velocities: [rad/s or m/s] (n, joints). With None, a spline that ends at rest is fitted.
+        """
+        count = np.size(times)
         if count == 0:
-            return self.halt()
+            self.halt()
+            return
         if count > MAX_POINTS:
             raise InputError(f"the trajectory has over {MAX_POINTS:,} points. Send fewer.")
-        columns, dofs = self._dofs(names)
-        times = _numbers(times, (count,), "times")
-        points = _numbers(positions, (count, len(names)), "positions")
-        slopes = None if velocities is None else _numbers(velocities, points.shape, "velocities")
-        for at in np.flatnonzero(np.diff(times) <= 0)[:1]:
-            raise InputError(f"point {at + 1} is no later than the one before. Sort the points.")
-        now, message = player.clock[pb.NOW], (dofs, (times - times[0]).tobytes() + points.tobytes())
-        if message == self._trajectory and now < self._trajectory_end:
-            return None  # sent again while it plays: starting afresh would never let it finish
-        self._trajectory, self._trajectory_end = message, now + times[-1]
-        player.take_joints(dofs)
+        columns, dofs = self._find_dofs(names)
+        times = _checked_numbers(times, (count,), "times")
+        points = _checked_numbers(positions, (count, len(names)), "positions")
+        slopes = None
+        if velocities is not None:
+            slopes = _checked_numbers(velocities, points.shape, "velocities")
+        _check_increasing(times)
+
+        now = self._bank.time
+        trajectory = (dofs, (times - times[0]).tobytes() + points.tobytes())
+        is_already_playing = trajectory == self._trajectory and now < self._trajectory_end
+        if is_already_playing:  # starting afresh whenever it is sent would never let it finish
+            return
+        self._trajectory = trajectory
+        self._trajectory_end = now + times[-1]
+
+        self._player.prepare_joints(dofs)
         curves = {}
         for column, dof in zip(columns, dofs, strict=True):
-            here, speed = player.slots[dof, POSITION], player.slots[dof, VELOCITY]
-            speed /= player.clock[pb.SPEED]
-            lead_in = int(times[0] > 0)  # from where the joint is, to the first point
-            knots = np.append([0.0][:lead_in], times) + now
-            values = np.append([here][:lead_in], points[:, column])
-            own = None if slopes is None else np.append([speed][:lead_in], slopes[:, column])
-            if own is None and len(values) == 2:
-                own = np.array([speed, 0.0])
-            from_rest = own is not None and len(own) == 2 and np.abs(own).max() < 1e-6
-            curves[dof] = make_curve(knots, values, SMOOTH if from_rest else CUBIC, slopes=own)
-            if own is None and len(values) > 2:  # leave at the present speed, and arrive at rest
-                fitted = curves[dof].knots[:, SLOPE]
-                fitted[0], fitted[-1] = speed if lead_in else fitted[0], 0.0
-        return player.play_live(curves)
+            joint_slopes = None if slopes is None else slopes[:, column]
+            curves[dof] = self._joint_curve(dof, times, points[:, column], joint_slopes)
+        self._bank.follow_live_curves(curves)
 
     def halt(self) -> None:
-        """Bring every joint and tip to rest, and keep it there. Forces stay."""
-        player, self._trajectory = self.player, None
-        for slot in np.flatnonzero(player.sources[:, pb.BANK] != pb.UNUSED).tolist():
-            if slot < player.dofs or (slot - player.dofs) % pb.TIP_SLOTS < pb.TURN:
-                player.hold(slot)
-        for tip in range(len(player.robot.tips)):
-            if player.in_use(turn := player.tip_slots(tip, pb.TURN, 4)):
-                for slot in range(turn.start, turn.stop):
-                    player.hold(slot, player.slots[slot, POSITION])
+        """Bring every joint and tip to rest, and keep it there. Forces stay as they are."""
+        self.forget_trajectory()
+        self._player.halt()
+
+    def forget_trajectory(self) -> None:
+        """Note that the joint trajectory was replaced, so that sending it again starts it anew."""
+        self._trajectory = None
 
     def warm_up(self) -> None:
         """Load the kernels that only a live target or an edit would reach."""
         load_kernels()
-        resting_point(self.player.slots[0], 1.0)
+        resting_point(self._bank.axes[0], 1.0)
 
-    def forget(self) -> None:
-        """Note that the file has taken over again."""
-        self._trajectory = None
+    def _orientation_targets(self, tip: int, quaternion: ArrayLike) -> dict[int, float]:
+        """Prepare a tip's orientation for a target, and return that unit quaternion by slot."""
+        wanted = _checked_numbers(quaternion, (4,), "quaternion")
+        length = np.linalg.norm(wanted)
+        if length < SHORTEST_QUATERNION:
+            raise InputError("the target's quaternion is zero. For no turn, give w = 1.")
+        self._player.prepare_orientation(tip)
+        slots = self._bank.orientation_slots[tip]
+        last_target = self._bank.slots["target"][slots.start : slots.stop]
+        if wanted @ last_target < 0:  # -q is the same orientation, and then the nearer one
+            wanted = -wanted
+        return dict(zip(slots, (wanted / length).tolist(), strict=True))
 
-    def _tip(self, tip: str) -> int:
-        tips = self.player.robot.tips
+    def _joint_curve(
+        self, dof: int, times: Floats, positions: Floats, velocities: Floats | None
+    ) -> Curve:
+        """Return one joint's curve through its points (n,), whose `times` [s] count from now."""
+        bank = self._bank
+        present_velocity = bank.axes["velocity"][dof] / bank.clock["speed"][0]
+        has_lead_in = times[0] > 0  # from where the joint is, to the first point
+        if has_lead_in:
+            times = np.append(0.0, times)
+            positions = np.append(bank.axes["position"][dof], positions)
+            if velocities is not None:
+                velocities = np.append(present_velocity, velocities)
+        times = times + bank.time
+
+        if len(times) == 2:
+            if velocities is None:
+                velocities = np.array([present_velocity, 0.0])
+            is_rest_to_rest = np.abs(velocities).max() < _RESTING_SPEED
+            piece = Piece.MINIMUM_JERK if is_rest_to_rest else Piece.CUBIC
+            return make_curve(times, positions, piece, slopes=velocities)
+
+        curve = make_curve(times, positions, slopes=velocities)
+        if (
+            velocities is None
+        ):  # the fitted spline is to leave at the present speed, and end at rest
+            if has_lead_in:
+                curve.knots["slope"][0] = present_velocity
+            curve.knots["slope"][-1] = 0.0
+        return curve
+
+    def _tip_index(self, tip: str) -> int:
+        tips = self._player.robot.tips
         if tip not in tips:
             raise InputError(f"{shorten(tip)} is no tip. {suggest(tip, tips)}")
         return tips.index(tip)
 
-    def _dofs(self, names: Sequence[str]) -> tuple[list[int], list[int]]:
-        """Return which names are degrees of freedom, and their places. Followers are left out."""
-        robot = self.player.robot
+    def _find_dofs(self, names: Sequence[str]) -> tuple[list[int], list[int]]:
+        """Return where degrees of freedom stand among `names`, and their indices in the robot.
+
+        A joint that only follows another may be named, and is left out.
+        """
+        robot = self._player.robot
         for name in names:
             if name not in robot.joints:
                 raise InputError(f"{shorten(name)} is no joint. {suggest(name, robot.dofs)}")
@@ -137,12 +190,19 @@ class LiveTargets:
         return columns, [robot.dofs.index(names[column]) for column in columns]
 
 
-def _numbers(given: ArrayLike, shape: tuple[int, ...], what: str) -> Floats:
+def _checked_numbers(given: ArrayLike, shape: tuple[int, ...], what: str) -> Floats:
+    """Return a copy of a target's numbers, which have to be finite and of this shape."""
     try:
         values = np.array(given, dtype=float)
     except (TypeError, ValueError):
-        values = np.array(np.nan)
-    if values.shape != shape or not (np.abs(values) < 1e9).all():
+        values = np.array(math.nan)
+    if values.shape != shape or not (np.abs(values) < LARGEST_VALUE).all():
         size = " x ".join(map(str, shape))
         raise InputError(f"the target's {what} must be {size} finite numbers. Correct the sender.")
     return values
+
+
+def _check_increasing(times: Floats) -> None:
+    too_early = np.flatnonzero(np.diff(times) <= 0) + 1
+    if len(too_early):
+        raise InputError(f"point {too_early[0]} is no later than the one before. Sort the points.")

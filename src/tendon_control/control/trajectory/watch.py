@@ -9,7 +9,7 @@ import time
 from collections import deque
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, NamedTuple
 
 from tendon_control.core.errors import InputError
 from tendon_control.core.files.text import decode, read_bytes
@@ -19,9 +19,28 @@ from tendon_control.reference.headings import Vocabulary
 from tendon_control.reference.load import Reference, load_reference, table_path
 from tendon_control.reference.table import MAX_BYTES
 
-INTERVAL = 0.1  # s between looks; a file is read once it has been the same for two of them
+INTERVAL = 0.1  # [s] between looks; a file is read once it has been the same for two of them
+_QUEUED_NEWS = 4  # if more saves than this wait for a tick, the oldest are dropped
 
 News = Reference | str | None  # a new reference, why a save cannot be used, or nothing
+
+
+class _FileStamp(NamedTuple):
+    """What changes when a file is saved, whether in place or by renaming another over it."""
+
+    inode: int
+    size: int  # [bytes]
+    modified: int  # [ns]
+
+
+class _LineCount(NamedTuple):
+    """How a text file ends, which shows whether a save was cut short."""
+
+    ended_lines: int
+    is_last_line_ended: bool
+
+
+_NO_LINES = _LineCount(0, False)
 
 
 class Watcher:
@@ -43,76 +62,106 @@ class Watcher:
         folder: Path,
         source: str,
     ) -> None:
-        self._reload, self._vocabulary, self._folder = reload, vocabulary, folder
+        self._value = value
+        self._reload = reload
+        self._vocabulary = vocabulary
+        self._folder = folder
         self._source = source
-        self._value, self._table = value, table_path(value, folder)
-        self._seen = self._read = self._stamps()
-        self._good = value, self._read.get(self._table)
-        self._lines = {path: _whole_lines(path) for path in self._read}
-        self._next_look = 0.0
+        self._table = table_path(value, folder)
+        self._stamps_seen = self._stamps()  # at the last look
+        self._stamps_read = self._stamps_seen  # when the files were last read
+        self._good_version = self._version()  # of the last reference that could be used
+        self._good_line_counts = self._line_counts()
+        self._next_look = 0.0  # [s] on the monotonic clock
 
     @property
     def has_files(self) -> bool:
         """Whether there is anything to watch."""
-        return bool(self._read)
+        return bool(self._stamps_read)
 
     def load(self) -> Reference:
-        """Read the reference as it stands."""
+        """Read the reference as it stands. Raises InputError if it cannot be used."""
         return load_reference(self._value, self._vocabulary, self._folder, self._source)
 
     def poll(self) -> News:
-        """Return what is new. Between looks this costs one reading of the clock."""
+        """Return a newly saved reference, the reason why a save cannot be used, or None.
+
+        Between looks this costs one reading of the clock.
+        """
         if time.monotonic() < self._next_look:
             return None
         self._next_look = time.monotonic() + INTERVAL
-        before, self._seen = self._seen, self._stamps()
-        if self._seen != before or self._seen == self._read:
+        stamps = self._stamps()
+        has_settled = stamps == self._stamps_seen
+        self._stamps_seen = stamps
+        if not has_settled or stamps == self._stamps_read:
             return None
-        self._read = self._seen
+        self._stamps_read = stamps
         try:
             return self._read_again()
         except InputError as error:
-            self._good = None, None
+            self._good_version = (None, None)  # so that undoing the edit counts as news too
             return str(error)
 
     def close(self) -> None:
-        """Stop watching."""
+        """Do nothing, since this watcher holds nothing open."""
 
-    def _stamps(self) -> dict[Path | None, tuple[int, int, int] | None]:
-        paths = [Path(self._source) if self._reload else None, self._table]
-        return {path: _stamp(path) for path in paths if path}
+    def _stamps(self) -> dict[Path, _FileStamp | None]:
+        """Return the present stamp of each watched file, or None for one that is missing."""
+        scenario = Path(self._source) if self._reload else None
+        return {path: _stamp(path) for path in (scenario, self._table) if path}
+
+    def _version(self) -> tuple[Any, _FileStamp | None]:
+        """Return all that the reference depends on: the scenario's value, and the table's stamp."""
+        table_stamp = self._stamps_read.get(self._table) if self._table else None
+        return self._value, table_stamp
+
+    def _line_counts(self) -> dict[Path, _LineCount]:
+        return {path: _count_lines(path) for path in self._stamps_read}
 
     def _read_again(self) -> Reference | None:
+        """Return the saved reference, or None if it is unchanged or still being written."""
         if self._reload:
             self._value = self._reload()
             self._table = table_path(self._value, self._folder)
-            self._seen = self._read = self._stamps()
-        if (self._value, self._read.get(self._table)) == self._good:
+            self._stamps_seen = self._stamps()
+            self._stamps_read = self._stamps_seen
+        if self._version() == self._good_version:
             return None  # another part of the scenario was edited
-        lines = {path: _whole_lines(path) for path in self._read}
-        for path, (count, finished) in lines.items():
-            old_count, was_finished = self._lines.get(path, (0, False))
-            if was_finished and not finished and count < old_count:
-                raise InputError(f"{path}: seems cut short. If it is whole, end its last line.")
+        line_counts = self._line_counts()
+        self._check_not_cut_short(line_counts)
         reference = self.load()
-        if self._stamps() != self._read:
-            return None  # still being written: the next looks will see it
-        self._good, self._lines = (self._value, self._read.get(self._table)), lines
+        if self._stamps() != self._stamps_read:
+            return None  # the next looks will see the rest
+        self._good_version = self._version()
+        self._good_line_counts = line_counts
         return reference
+
+    def _check_not_cut_short(self, line_counts: dict[Path, _LineCount]) -> None:
+        """Refuse a file that has become shorter, and now ends in the middle of a line."""
+        for path, new in line_counts.items():
+            old = self._good_line_counts.get(path, _NO_LINES)
+            has_lost_its_end = old.is_last_line_ended and not new.is_last_line_ended
+            if has_lost_its_end and new.ended_lines < old.ended_lines:
+                raise InputError(f"{path}: seems cut short. If it is whole, end its last line.")
 
 
 class BackgroundWatcher:
-    """A Watcher in another process, so that no tick waits for a file. It must be picklable."""
+    """Runs a Watcher in another process, so that no tick waits for a file.
+
+    Args:
+        watcher: It is sent to that process, so it must be picklable.
+    """
 
     def __init__(self, watcher: Watcher) -> None:
         self._process = start_worker(_watch, watcher)
-        self._news: deque[News] = deque(maxlen=4)
+        self._news: deque[News] = deque(maxlen=_QUEUED_NEWS)
         self._closing = False
         self._receiver = threading.Thread(target=self._receive, daemon=True)
         self._receiver.start()
 
     def poll(self) -> News:
-        """Return what is new, without waiting."""
+        """Return what `Watcher.poll` has found meanwhile, or None, without waiting."""
         return self._news.popleft() if self._news else None
 
     def close(self) -> None:
@@ -123,6 +172,7 @@ class BackgroundWatcher:
         self._process.communicate()
 
     def _receive(self) -> None:
+        """In a thread, queue the news from the process until it ends."""
         assert self._process.stdout
         with contextlib.suppress(EOFError, pickle.UnpicklingError):
             while True:
@@ -132,26 +182,33 @@ class BackgroundWatcher:
 
 
 def _watch(requests: BinaryIO, replies: BinaryIO, watcher: Watcher) -> None:
+    """In the other process, send the watcher's news until the parent closes `requests`."""
     load_kernels()
     with contextlib.suppress(BrokenPipeError):
-        while not select.select([requests], [], [], INTERVAL)[0]:
+        while not _closes_within(requests, INTERVAL):
             if (news := watcher.poll()) is not None:
                 pickle.dump(news, replies, protocol=5)
                 replies.flush()
 
 
-def _stamp(path: Path) -> tuple[int, int, int] | None:
+def _closes_within(pipe: BinaryIO, timeout: float) -> bool:
+    """Return whether a pipe that carries no more data is closed within `timeout` [s]."""
+    readable, _, _ = select.select([pipe], [], [], timeout)
+    return bool(readable)
+
+
+def _stamp(path: Path) -> _FileStamp | None:
     try:
         status = os.stat(path)
     except (OSError, ValueError):
         return None
-    return status.st_ino, status.st_size, status.st_mtime_ns
+    return _FileStamp(status.st_ino, status.st_size, status.st_mtime_ns)
 
 
-def _whole_lines(path: Path | None) -> tuple[int, bool]:
-    """Return how many lines a text file has ended, and whether that is all of them."""
+def _count_lines(path: Path) -> _LineCount:
+    """Count a text file's lines. A file that cannot be read as text has none."""
     try:
-        text = decode(read_bytes(path, MAX_BYTES), path) if path else ""
+        text = decode(read_bytes(path, MAX_BYTES), path)
     except InputError:
-        return 0, False
-    return text.count("\n"), text.endswith("\n")
+        return _NO_LINES
+    return _LineCount(text.count("\n"), text.endswith("\n"))
