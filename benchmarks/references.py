@@ -27,7 +27,9 @@ from tendon_control.reference.load import load_reference
 def peak():
     return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 1e3
 load_kernels()
-path, memory, start = sys.argv[1], peak(), time.process_time()
+path = sys.argv[1]
+memory = peak()
+start = time.process_time()
 {}
 print(time.process_time() - start, peak() - memory)
 """
@@ -70,6 +72,7 @@ def write_xlsx(path, rows):
 
 
 def measure(statement, path):
+    """Return the processor time [s] and the memory [MB] that a statement takes on a file."""
     command = [sys.executable, "-c", MEASURE.format(statement), path]
     return [float(word) for word in subprocess.check_output(command).split()]
 
@@ -80,7 +83,8 @@ def main():
     with tempfile.TemporaryDirectory() as folder:
         for kind, write in writers.items():
             for count in SIZES:
-                t, path = np.arange(count) / 100, Path(folder) / f"table.{kind.split(',')[0]}"
+                t = np.arange(count) / 100
+                path = Path(folder) / f"table.{kind.split(',')[0]}"
                 write(path, np.column_stack([t, *(np.sin(t + phase) for phase in range(5))]))
                 seconds, memory = measure(OURS, path)
                 line = (

@@ -16,15 +16,17 @@ ROWS = [["t", "x", "y", "joint6"], [0, 1.25, 0.5, 0], [0.5, 1.5, -0.25, 0.125], 
 
 
 def xlsx(rows):
-    book, data = openpyxl.Workbook(), io.BytesIO()
+    book = openpyxl.Workbook()
     for row in rows:
         book.active.append(row)
+    data = io.BytesIO()
     book.save(data)
     return data.getvalue()
 
 
 def ods(rows):
-    book, sheet, data = opendocument.OpenDocumentSpreadsheet(), table.Table(name="s"), io.BytesIO()
+    book = opendocument.OpenDocumentSpreadsheet()
+    sheet = table.Table(name="s")
     for row in rows:
         sheet.addElement(line := table.TableRow())
         for value in row:
@@ -33,6 +35,7 @@ def ods(rows):
             cell.addElement(text.P(text=str(value)))
             line.addElement(cell)
     book.spreadsheet.addElement(sheet)
+    data = io.BytesIO()
     book.write(data)
     return data.getvalue()
 
@@ -50,7 +53,8 @@ def reference(tmp_path, capsys):
     def call(content, *options):
         path = tmp_path / "table"
         path.write_bytes(content.encode() if isinstance(content, str) else content)
-        status, printed = main(["reference", str(path), *options]), capsys.readouterr()
+        status = main(["reference", str(path), *options])
+        printed = capsys.readouterr()
         assert status in (0, 2) and (status == 0 or str(path) in printed.err)
         return printed.err if status else printed.out
 

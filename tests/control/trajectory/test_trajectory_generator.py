@@ -23,7 +23,8 @@ def assert_within(positions, limits):
 
 
 def joint_limits(robot):
-    limits, count = robot.limits, len(robot.dofs)
+    limits = robot.limits
+    count = len(robot.dofs)
     return limits.velocity[:count], limits.acceleration[:count], limits.jerk[:count]
 
 
@@ -56,9 +57,12 @@ def test_a_reference_that_is_too_fast_never_carries_the_joint_away(shape, speed)
 
 @pytest.mark.parametrize("seed", range(3))
 def test_whatever_the_live_targets_the_limits_hold(seed):
-    random, loop, rows = np.random.default_rng(seed), Loop("arm"), []
+    random = np.random.default_rng(seed)
+    loop = Loop("arm")
+    rows = []
     for _ in range(40):
-        position, turn = random.uniform(0.5, 1.5, 3), random.normal(size=4)
+        position = random.uniform(0.5, 1.5, 3)
+        turn = random.normal(size=4)
         loop.generator.set_target_pose("tip", position, turn)
         rows += [loop.tick() for _ in range(random.integers(1, 200))]
     log = Log(loop.layout, rows + [loop.tick() for _ in range(3000)])
@@ -72,10 +76,12 @@ def test_whatever_the_live_targets_the_limits_hold(seed):
 
 def test_a_step_takes_little_longer_than_the_time_optimal_move():
     loop = Loop("arm", {"joint6": 1.0}, generator={"approach": 1})
-    wanted, best = ruckig.InputParameter(1), ruckig.Trajectory(1)
-    wanted.current_position, wanted.target_position = [0], [1]
+    wanted = ruckig.InputParameter(1)
+    wanted.current_position = [0]
+    wanted.target_position = [1]
     limits = ([limit[5]] for limit in joint_limits(loop.robot))
     wanted.max_velocity, wanted.max_acceleration, wanted.max_jerk = limits
+    best = ruckig.Trajectory(1)
     ruckig.Ruckig(1).calculate(wanted, best)
     positions = loop.run(2)["joint6/position_ref"]
     assert positions.max() <= 1 + 1e-6
@@ -83,7 +89,9 @@ def test_a_step_takes_little_longer_than_the_time_optimal_move():
 
 
 def test_one_target_sent_again_at_10_hz_moves_as_if_sent_once():
-    once, often, rows = Loop("arm"), Loop("arm"), []
+    once = Loop("arm")
+    often = Loop("arm")
+    rows = []
     once.generator.set_target_pose("tip", [1, 0.8, 1.2])
     for _ in range(30):
         often.generator.set_target_pose("tip", [1, 0.8, 1.2])
@@ -126,7 +134,8 @@ def test_waypoints_are_reached_in_turn_and_on_time():
 def test_stop_and_start_pause_on_the_path():
     loop = Loop("arm", CIRCLE)
     logs = [loop.run(3)]
-    for loop.running in (0, 1):
+    for running in (0, 1):
+        loop.running = running
         logs.append(loop.run(2))
     assert np.ptp(logs[1][channels.JOINT_POSITION_CMD][-500:], axis=0).max() < 1e-9
     path = np.vstack([log[channels.TIP_POSITION_REF] for log in logs])
@@ -145,16 +154,17 @@ SAVES = {
 
 @pytest.mark.parametrize("save", SAVES)
 def test_a_broken_save_keeps_the_last_good_reference(save, tmp_path, monkeypatch, caplog):
+    broken_text, reason = SAVES[save]
     monkeypatch.setattr(watch, "INTERVAL", 0.0)
     table = tmp_path / "path.csv"
     table.write_text("t,x,y,z\n0,1.2,1,1\n1,1.2,1,1\n2,1.2,1,1\n")
     loop = Loop("arm", "path.csv", folder=tmp_path)
     logs = [loop.run(2)]
-    table.write_text(SAVES[save][0])
+    table.write_text(broken_text)
     logs.append(loop.run(1))
     assert (logs[1]["tip/x_ref"] == 1.2).all()
     (warning,) = (record for record in caplog.records if record.levelno == logging.WARNING)
-    assert "last good reference" in warning.message and SAVES[save][1] in warning.message
+    assert "last good reference" in warning.message and reason in warning.message
     table.write_text("t,x,y,z\n0,0.9,1,1\n")
     logs.append(loop.run(2))
     assert logs[2]["tip/x_ref"][-1] == pytest.approx(0.9)
