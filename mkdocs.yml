@@ -62,6 +62,7 @@ nav:
       - how-to/use-ros2-control.md
       - how-to/use-from-python.md
       - how-to/write-a-back-end.md
+      - how-to/write-a-force-law.md
       - how-to/write-a-stage.md
   - Explanation:
       - explanation/architecture.md
