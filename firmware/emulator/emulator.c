@@ -1,7 +1,7 @@
 // An Arduino in simavr, with stepper drivers and HX711 converters on its pins.
 //
 // Usage: emulator CHIP FIRMWARE.hex. It reads one `wiring` from standard input, then answers each
-// `request` with a `response`, so the caller decides how time passes. hardware/stepper/emulator.py
+// `request` with a `response`, so the caller decides how time passes. backends/stepper/emulator.py
 // is the other side.
 #include <simavr/avr_adc.h>
 #include <simavr/avr_ioport.h>

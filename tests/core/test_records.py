@@ -1,8 +1,11 @@
+import sys
+
+import numpy as np
 import pytest
 
 from tendon_control import load_robot
 from tendon_control.core import channels
-from tendon_control.core.compiled import kernel
+from tendon_control.core.compiled import kernel, lean_kernel
 from tendon_control.core.records import Record, Vector3
 
 
@@ -44,3 +47,15 @@ def test_places_name_every_standard_group_and_find_each():
         assert at[name] == layout[groups[name]].start
     assert (layout.names[at.number], layout.names[at.epoch]) == ("tick", "epoch")
     assert channels.Layout(load_robot("finger"), channels.STATE).places[0].gripping == -1
+
+
+def test_a_view_taken_in_a_lean_kernel_leaks_no_reference():
+    @lean_kernel
+    def inner(tick):
+        return channels.vector_at(tick, 1, 1)[2]
+
+    outer = kernel(lambda tick: inner(tick))
+    tick = np.arange(9.0)
+    before = sys.getrefcount(tick)
+    assert [outer(tick) for _ in range(3)] == [6.0] * 3
+    assert sys.getrefcount(tick) == before

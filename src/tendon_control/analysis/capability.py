@@ -37,9 +37,7 @@ class Capability:
         self.torque_map = self._winding.arms[:, :-1].copy()
         passive_torque = self._winding.arms[:, -1]
         self._holding_torque = pose.holding_torque() - passive_torque  # left to the motors
-        self._effort_bounds = [
-            (motor["lowest"], motor["highest"]) for motor in self._winding.motors
-        ]
+        self._effort_bounds = [(motor.lowest, motor.highest) for motor in self._winding.motors]
         for index, actuator in enumerate(robot.actuators):
             if actuator.joint >= 0:
                 most = actuator.effort if actuator.effort > 0 else math.inf
@@ -86,7 +84,7 @@ class Capability:
         holding_pull = arms @ self._holding_torque / (arms @ arms)
         move_per_torque = np.linalg.solve(self._joint_stiffness(), jacobian.T).T  # J K^-1
         force_per_pull = np.linalg.pinv(move_per_torque @ jacobian.T) @ move_per_torque @ arms
-        return np.array(force_per_pull * max(highest_pull - holding_pull, 0.0))
+        return np.array(force_per_pull * max(float(highest_pull - holding_pull), 0.0))
 
     def step_force(self, tip: str, surface: float = HARD_SURFACE) -> tuple[float, str]:
         """Return the most [N] by which one motor step changes a tip's force, and that motor's name.
@@ -108,7 +106,7 @@ class Capability:
             if actuator.joint >= 0:
                 joint_motion = arms
             else:
-                joint_motion = np.linalg.solve(stiffness, arms * motor["stiffness"])
+                joint_motion = np.linalg.solve(stiffness, arms * motor.stiffness)
             move = actuator.step * jacobian @ joint_motion
             if distance := float(np.linalg.norm(move)):
                 compliance_along = move @ compliance @ move / distance**2

@@ -11,7 +11,7 @@ from typing import Literal, Protocol
 
 import numpy as np
 
-from tendon_control.core.compiled import Floats, Ints, kernel
+from tendon_control.core.compiled import Floats, Ints, view_kernel
 from tendon_control.core.errors import InputError
 from tendon_control.core.records import Record
 
@@ -172,7 +172,7 @@ class Places(Record):
     torque_scale: int
 
 
-@kernel
+@view_kernel
 def vector_at(tick: Floats, start: int, tip: int) -> Floats:
     """Return one tip's x, y and z, as a (3,) view of the tick. Their group begins at `start`."""
     first = start + 3 * tip
@@ -217,10 +217,6 @@ class Layout:
     def __getitem__(self, group: Group) -> slice:
         """Return where a group lies. `tick[layout[group]]` is a view that can be written to."""
         return self._slices[group]
-
-    def starts(self, groups: Iterable[Group]) -> Ints:
-        """Return where each group starts, for a kernel; -1 for one that this run lacks."""
-        return np.array([self[group].start if group in self else -1 for group in groups])
 
     def index(self, name: str) -> int:
         """Return where one channel lies."""

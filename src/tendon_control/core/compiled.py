@@ -35,8 +35,17 @@ def lean_kernel(function: Function) -> Function:
     return _compile(function, allocates=False)
 
 
-def _compile(function: Function, allocates: bool) -> Function:
-    options: Any = {"nogil": True, "error_model": "numpy", "_nrt": allocates}
+def view_kernel(function: Function) -> Function:
+    """Like `kernel`, for a small function that returns a view of an array that it is given.
+
+    It is copied into each caller. Called in the usual way, it would count a reference to the array
+    that a `lean_kernel` never gives back, and the array would never be freed.
+    """
+    return _compile(function, allocates=True, inline="always")
+
+
+def _compile(function: Function, allocates: bool, **more: str) -> Function:
+    options: Any = {"nogil": True, "error_model": "numpy", "_nrt": allocates, **more}
     compiled: Any = numba.njit(**options)(function)
     if isinstance(compiled, Dispatcher):  # NUMBA_DISABLE_JIT leaves the function as it is
         cast(Any, compiled)._cache = KernelCache(compiled)

@@ -11,10 +11,9 @@ Where a unit is given for a revolute joint, a prismatic one has m for rad, and N
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from tendon_control.core.compiled import Floats, Ints
 from tendon_control.core.errors import InputError, shorten, suggest
@@ -23,8 +22,6 @@ from tendon_control.model.boards import BoardSettings
 from tendon_control.model.schema import ForceSensorSettings, RobotFile
 from tendon_control.model.transmission_settings import ActuatorSettings
 from tendon_control.model.urdf import Link
-
-Records = NDArray[Any]
 
 # The kinds of joint between a link and its parent.
 FIXED = 0

@@ -250,7 +250,7 @@ class Calibrator:
             f"Hold the joints in the home pose ({pose}) and type 'held'. Enter keeps the pose "
             "that the tendons' present lengths give:"
         )
-        return bool(answer)
+        return answer.strip("'\"").lower() in ("held", "yes", "y")
 
     def _reel_by_hand(self, motor: int) -> None:
         """Move a motor by the lengths that the user types, until they find its tendon taut."""

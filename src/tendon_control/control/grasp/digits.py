@@ -143,11 +143,11 @@ def _new_drives(robot: Robot, digit: _DigitParts) -> RecordArray[DigitDrive]:
     for drive, index in zip(drives[: len(digit.tendons)], digit.tendons.tolist(), strict=True):
         tendon = tendons[index]
         drive.tendon = index
-        if tendon["motor"] >= 0:
-            drive.motor = motors.index(tendon["motor"])
-        drive.stiffness = tendon["stiffness"]
-        drive.lowest = tendon["lowest"]
-        drive.highest = tendon["highest"]
+        if tendon.motor >= 0:
+            drive.motor = motors.index(tendon.motor)
+        drive.stiffness = tendon.stiffness
+        drive.lowest = tendon.lowest
+        drive.highest = tendon.highest
     for drive, motor in zip(drives[len(digit.tendons) :], servos, strict=True):
         actuator = robot.actuators[motor]
         drive.dof = actuator.joint
