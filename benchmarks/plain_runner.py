@@ -8,9 +8,12 @@ import time
 from tendon_control import Run, load_scenario, open_stages, run_plain
 from tendon_control.core.bullet import pb
 
+STEPS_PER_TICK = 4
+BARE_TICKS = 10  # so few that the finger is still in contact
+
 
 def one_run(seconds):
-    """Return the wall time per tick of a whole run, and of its physics steps alone."""
+    """Return the wall time [s] per tick of a whole run, and of its physics steps alone."""
     with (
         Run(load_scenario("finger_press", {"duration": seconds})) as run,
         open_stages(run) as stages,
@@ -18,10 +21,12 @@ def one_run(seconds):
         stamps = []
         run.observers.append(lambda row: stamps.append(time.perf_counter()))
         run_plain(run, stages)
-        client, began = run.hardware.plant.client, time.perf_counter()
-        for _ in range(40):  # briefly, while the finger is still in contact
+        per_tick = (stamps[-1] - stamps[1]) / (len(stamps) - 2)  # the first tick loads kernels
+        client = run.hardware.plant.client
+        began = time.perf_counter()
+        for _ in range(BARE_TICKS * STEPS_PER_TICK):
             pb.stepSimulation(client)
-        return (stamps[-1] - stamps[1]) / (len(stamps) - 2), (time.perf_counter() - began) / 10
+        return per_tick, (time.perf_counter() - began) / BARE_TICKS
 
 
 def start_time(*arguments):

@@ -49,7 +49,8 @@ def time_stages():
 
 def relay_ring(names, relays, seconds, raw=False, period=1e-3):
     """Return the round trips [s] of a JointState that is passed on as it is, or as bytes."""
-    trips, sent = [], []
+    trips = []
+    sent = []
     with Session() as session:
         for number in range(relays):
             node = session.node(f"relay{number}")
@@ -77,7 +78,8 @@ def relay_ring(names, relays, seconds, raw=False, period=1e-3):
 
 def real_run(folder, seconds, *options):
     """Return the latencies [s], and the wall time that they took [s]."""
-    scenario, text = folder / "press.yaml", find("scenarios", SCENARIO).read_text()
+    scenario = folder / "press.yaml"
+    text = find("scenarios", SCENARIO).read_text()
     scenario.write_text(text)
     words = [scenario, "--realtime", "--out", folder / "run", "--set=expect={}", *options]
     words.append("--set=safety.stale=0.5")  # a stall of the machine is measured, and ends nothing
@@ -85,27 +87,31 @@ def real_run(folder, seconds, *options):
         process = subprocess.Popen(
             [*TENDONCTL, "run", *words, f"--set=duration={seconds}"], stdout=output, stderr=output
         )
-        seen, node = [], session.node("stopwatch")
+        seen = []  # the wall's time [s] and the run's [s] of each message
+        node = session.node("stopwatch")
 
         def note(message):
-            seen.append((time.perf_counter(), message.header.stamp))
+            stamp = message.header.stamp
+            seen.append((time.perf_counter(), stamp.sec + stamp.nanosec * 1e-9))
 
         node.create_subscription(JointState, "joint_states", note, HEAR)
         while process.poll() is None:
             session.pause(0.2)
-            if text and seen and seen[-1][1].sec >= seconds / 2:
+            _, run_time = seen[-1] if seen else (0.0, 0.0)
+            if text and run_time >= seconds / 2:
                 scenario.write_text(text.replace("0, -6)", "0, -5.5)"))
                 text = ""
         output.seek(0)
-        if b"Following the saved reference" not in (said := output.read()) or process.returncode:
+        said = output.read()
+        if b"Following the saved reference" not in said or process.returncode:
             print(f"This run did not reach its end:\n{said.decode()}")
             return np.array([np.inf]), seconds
     with open(folder / "run" / "log.csv") as file:
         rows = csv.reader(file)
         at = next(rows).index("latency")
         latencies = np.array([row[at] or "inf" for row in rows][1:], float)
-    (began, first), (ended, last) = seen[0], seen[-1]
-    slip = ended - began - (last.sec - first.sec + (last.nanosec - first.nanosec) * 1e-9)
+    wall_time, run_time = np.subtract(seen[-1], seen[0])
+    slip = wall_time - run_time
     return latencies, seconds + max(slip, 0.0)
 
 
@@ -121,6 +127,7 @@ def time_to_first_tick(folder):
 
 
 def show(name, latencies, seconds, ring, period=1e-3):
+    """Print one row. `ring` [s] is the relay ring's median round trip, to compare with."""
     median, slow = np.percentile(latencies, [50, 99], method="nearest")
     late = max(1 - np.count_nonzero(latencies < period) * period / seconds, 0)
     rate = np.isfinite(latencies).sum() / seconds

@@ -5,6 +5,7 @@ import shlex
 from launch import LaunchDescription
 from tendon_control.ros.launching import (
     ARGUMENTS,
+    LaunchArgument,
     ask_plan,
     describe,
     scenario_nodes,
@@ -15,8 +16,10 @@ from tendon_control.ros.launching_control import FOLDER, controller_manager, spa
 
 def nodes(options: dict[str, str]) -> list[object]:
     """Return our nodes, controller_manager, and what activates its controllers."""
-    robot = [f"robot={options['robot']}"] if options["robot"] else []
-    options["set"] = f"{shlex.join(['ros2_control.serve=true', *robot])} {options['set']}"
+    overrides = ["ros2_control.serve=true"]
+    if options["robot"]:
+        overrides.append(f"robot={options['robot']}")
+    options["set"] = f"{shlex.join(overrides)} {options['set']}"  # the user's come last, and win
     plan = ask_plan(scenario_words(options))
     return [
         *scenario_nodes(options, plan),
@@ -26,12 +29,12 @@ def nodes(options: dict[str, str]) -> list[object]:
 
 
 def generate_launch_description() -> LaunchDescription:
-    """Return the description."""
+    """Declare the usual arguments, and `robot`, `controllers` and `controller`."""
     return describe(
         nodes,
         [name for name in ARGUMENTS if name != "use_sim_time"],
         scenario=str(FOLDER / "serve.yaml"),
-        robot=("", "In place of the scenario's, which is the finger.", None),
-        controllers=("", "Your own parameter file for controller_manager.", None),
-        controller=("joint_trajectory_controller", "The one to activate.", None),
+        robot=LaunchArgument("", "The robot to offer, in place of the scenario's finger."),
+        controllers=LaunchArgument("", "Your own parameter file for controller_manager."),
+        controller=LaunchArgument("joint_trajectory_controller", "The controller to activate."),
     )

@@ -18,6 +18,6 @@ def nodes(options: dict[str, str]) -> list[object]:
 
 
 def generate_launch_description() -> LaunchDescription:
-    """Return the description."""
+    """Declare those of the usual arguments that apply to mock hardware."""
     names = ["scenario", "rviz", "namespace", "separate", "record", "speed", "set", "without"]
     return describe(nodes, names, scenario="arm_circle", hardware="ros2_control")

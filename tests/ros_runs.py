@@ -88,7 +88,8 @@ class Command:
 
     def descendants(self):
         """Return the command line of each process that it started, by id."""
-        found, parents = {}, [self.process.pid]
+        found = {}
+        parents = [self.process.pid]
         while parents:
             for task in Path(f"/proc/{parents.pop()}/task").glob("*/children"):
                 with contextlib.suppress(OSError):
@@ -188,13 +189,16 @@ class Background(threading.Thread):
         from tendon_control.ros.session import Session
 
         super().__init__()
-        self._stack = stack = contextlib.ExitStack()
+        stack = contextlib.ExitStack()
+        self._stack = stack
         self.session = stack.enter_context(Session(ros))
         loaded = load_scenario(scenario, overrides, hardware=hardware)
         self.hardware = stack.enter_context(make_run(self.session, loaded, realtime, None))
         self._graph = Graph(self.session, self.hardware, without=without)
         stack.callback(self._graph.close)
-        self.rows, self.result, self.error = [], None, None
+        self.rows = []
+        self.result = None
+        self.error = None
         self.hardware.observers.append(self.rows.append)
 
     def __enter__(self):

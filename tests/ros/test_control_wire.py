@@ -31,7 +31,9 @@ class Robot:
     def __init__(self, peer, qos=10, interface="position"):
         self.order = ["gripper", *reversed(JOINTS)]
         self.positions, self.commands = dict(START), []
-        self.obeys, self.speaks, self._random = True, True, np.random.default_rng(0)
+        self.obeys = True
+        self.speaks = True
+        self._random = np.random.default_rng(0)
         controller = peer.session.node("forward_controller")
         controller.declare_parameters("", [("joints", self.order), ("interface_name", interface)])
         controller.create_subscription(

@@ -172,7 +172,8 @@ def test_the_page_of_nodes_lists_exactly_what_there_is():
         ("hand_pinch", {}),
     ):
         run = Background(scenario, overrides, without=["display"] * ("press" in scenario))
-        tips, loaded = run.hardware.setup.robot.tips, run.hardware.scenario.settings
+        tips = run.hardware.setup.robot.tips
+        loaded = run.hardware.scenario.settings
         for name, node in run.session._nodes.items():
             for kind, topics in (
                 ("publishes", [publisher.topic_name for publisher in node.publishers]),

@@ -8,23 +8,31 @@ from rclpy.node import Node
 class SteadyClock:
     """Seconds that never run backwards: the wall's, or those that `/clock` has let pass.
 
-    `/clock` is followed if the node has `use_sim_time`. It may start at zero, run at any speed,
-    pause or jump. A jump in either direction counts as no time at all.
+    `/clock` may start at zero, run at any speed, pause or jump. A jump in either direction counts
+    as no time at all.
+
+    Args:
+        node: `/clock` is followed if this has `use_sim_time`. With None, the wall clock is.
+
+    Attributes:
+        follows_ros: Whether it follows `/clock`.
     """
 
     LONGEST_STEP = 0.2  # [s] of `/clock` between two looks; more is a jump
 
     def __init__(self, node: Node | None = None) -> None:
-        self._clock = node.get_clock() if node else None
+        self._ros_clock = node.get_clock() if node else None
         self.follows_ros = bool(node and node.get_parameter("use_sim_time").value)
-        self._passed, self._last = 0.0, 0
+        self._elapsed = 0.0  # [s] the sum of the steps that were no jumps
+        self._last_nanoseconds = 0
 
     def now(self) -> float:
         """Return the time [s], from an arbitrary start."""
-        if not (self._clock and self.follows_ros):
+        if not (self._ros_clock and self.follows_ros):
             return time.perf_counter()
-        ros_time = self._clock.now().nanoseconds
-        step, self._last = (ros_time - self._last) * 1e-9, ros_time
+        nanoseconds = self._ros_clock.now().nanoseconds
+        step = (nanoseconds - self._last_nanoseconds) * 1e-9
+        self._last_nanoseconds = nanoseconds
         if 0 < step <= self.LONGEST_STEP:
-            self._passed += step
-        return self._passed
+            self._elapsed += step
+        return self._elapsed

@@ -2,17 +2,17 @@
 
 import math
 from collections.abc import Iterable
-from typing import Any
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element, SubElement
 
 import numpy as np
 
 from tendon_control.kinematics.frames import follow
-from tendon_control.model.robot import Robot
+from tendon_control.model.robot import Coupling, Robot
 from tendon_control.model.urdf import Link, Shape
 
 _UNLIMITED = 1e6  # urdfdom insists on a finite effort and speed
+_FIT_POINTS = 9  # over the leader's range, to which a four-bar's line is fitted
 _REWRITTEN = ("link", "joint", "material", "transmission", "gazebo")
 
 
@@ -36,18 +36,20 @@ def robot_description(robot: Robot, system: Element | None = None) -> str:
     return ElementTree.tostring(root, encoding="unicode")
 
 
-def _words(numbers: Iterable[float]) -> str:
+def _spaced(numbers: Iterable[float]) -> str:
+    """Return numbers as an attribute's text, to full precision."""
     return " ".join(repr(float(number)) for number in numbers)
 
 
 def _link(link: Link) -> Element:
+    """Return a `<link>`, with its inertia and shapes."""
     element = Element("link", name=link.name)
     if link.mass > 0 and link.joint is not None:  # KDL warns of a root with inertia
         inertial = SubElement(element, "inertial")
-        SubElement(inertial, "origin", xyz=_words(link.center))
-        SubElement(inertial, "mass", value=_words([link.mass]))
+        SubElement(inertial, "origin", xyz=_spaced(link.center))
+        SubElement(inertial, "mass", value=_spaced([link.mass]))
         moments = {
-            f"i{'xyz'[row]}{'xyz'[column]}": _words([link.inertia[row, column]])
+            f"i{'xyz'[row]}{'xyz'[column]}": _spaced([link.inertia[row, column]])
             for row in range(3)
             for column in range(row, 3)
         }
@@ -58,59 +60,76 @@ def _link(link: Link) -> Element:
 
 
 def _shape(tag: str, shape: Shape) -> Element:
+    """Return a `<visual>` or a `<collision>`, as `tag` says."""
     element = Element(tag)
-    SubElement(element, "origin", xyz=_words(shape.position), rpy=_words(shape.rpy))
+    SubElement(element, "origin", xyz=_spaced(shape.position), rpy=_spaced(shape.rpy))
     geometry = SubElement(element, "geometry")
     if shape.mesh is not None:
-        SubElement(geometry, "mesh", filename=shape.mesh.as_uri(), scale=_words(shape.size))
+        SubElement(geometry, "mesh", filename=shape.mesh.as_uri(), scale=_spaced(shape.size))
     elif shape.kind == "box":
-        SubElement(geometry, "box", size=_words(shape.size))
+        SubElement(geometry, "box", size=_spaced(shape.size))
     elif shape.kind == "sphere":
-        SubElement(geometry, "sphere", radius=_words(shape.size))
-    else:  # urdfdom has no capsule
+        SubElement(geometry, "sphere", radius=_spaced(shape.size))
+    else:
         radius, length = shape.size
-        length += 2 * radius if shape.kind == "capsule" else 0
-        SubElement(geometry, "cylinder", radius=_words([radius]), length=_words([length]))
+        if shape.kind == "capsule":  # urdfdom has none, so it becomes the cylinder round it
+            length += 2 * radius
+        SubElement(geometry, "cylinder", radius=_spaced([radius]), length=_spaced([length]))
     if shape.color and tag == "visual":
-        rgba = _words(shape.color)
-        SubElement(SubElement(element, "material", name=f"rgba {rgba}"), "color", rgba=rgba)
+        rgba = _spaced(shape.color)
+        material = SubElement(element, "material", name=f"rgba {rgba}")
+        SubElement(material, "color", rgba=rgba)
     return element
 
 
 def _joint(robot: Robot, link: Link) -> Element:
+    """Return the `<joint>` that joins a link to its parent."""
     joint = link.joint
     assert joint is not None
     element = Element("joint", name=joint.name, type="fixed")
     SubElement(element, "parent", link=joint.parent)
     SubElement(element, "child", link=link.name)
-    SubElement(element, "origin", xyz=_words(joint.position), rpy=_words(joint.rpy))
+    SubElement(element, "origin", xyz=_spaced(joint.position), rpy=_spaced(joint.rpy))
     if joint.name not in robot.joints:
         return element
-    at, limits = robot.joints.index(joint.name), robot.limits
-    bounded = math.isfinite(limits.lower[at]) or math.isfinite(limits.upper[at])
-    turning = "revolute" if bounded else "continuous"
-    element.set("type", "prismatic" if joint.kind == "prismatic" else turning)
-    SubElement(element, "axis", xyz=_words(joint.axis))
-    keys = ("effort", "velocity") + (
-        ("lower", "upper") if element.get("type") != "continuous" else ()
-    )
-    values = {key: min(max(getattr(limits, key)[at], -_UNLIMITED), _UNLIMITED) for key in keys}
-    SubElement(element, "limit", {key: _words([value]) for key, value in values.items()})
-    for rule in robot.tree.couplings:
-        if rule["follower"] == at:
-            ratio, offset = _words(_as_line(robot, rule)).split()
-            leader = robot.joints[rule["leader"]]
-            SubElement(element, "mimic", joint=leader, multiplier=ratio, offset=offset)
+    index = robot.joints.index(joint.name)
+    limits = robot.limits
+    if joint.kind == "prismatic":
+        kind = "prismatic"
+    elif math.isfinite(limits.lower[index]) or math.isfinite(limits.upper[index]):
+        kind = "revolute"
+    else:
+        kind = "continuous"
+    element.set("type", kind)
+    SubElement(element, "axis", xyz=_spaced(joint.axis))
+
+    bounds = {"effort": limits.effort[index], "velocity": limits.velocity[index]}
+    if kind != "continuous":
+        bounds |= {"lower": limits.lower[index], "upper": limits.upper[index]}
+    finite = {key: np.clip(bound, -_UNLIMITED, _UNLIMITED) for key, bound in bounds.items()}
+    SubElement(element, "limit", {key: _spaced([bound]) for key, bound in finite.items()})
+    for coupling in robot.tree.couplings:
+        if coupling.follower == index:
+            element.append(_mimic(robot, coupling))
     return element
 
 
-def _as_line(robot: Robot, rule: Any) -> Iterable[float]:
-    """Return a coupling's ratio and offset; for a four-bar, those of the line that fits it best.
+def _mimic(robot: Robot, coupling: Coupling) -> Element:
+    """Return a coupling as a `<mimic>`. A four-bar becomes the line that fits it best.
 
-    robot_state_publisher uses them only where `joint_states` lacks the exact angle.
+    robot_state_publisher uses it only where `joint_states` lacks the exact angle.
     """
-    if not rule["link"]:
-        return rule["ratio"], rule["offset"]
-    ends = np.clip([robot.limits.lower, robot.limits.upper], -math.pi, math.pi)[:, rule["leader"]]
-    leaders = np.linspace(ends[0], ends[1], 9)
-    return np.polyfit(leaders, [follow(rule, leader)[0] for leader in leaders], 1)
+    leader = coupling.leader
+    is_four_bar = coupling.link != 0.0
+    if is_four_bar:
+        lowest = np.clip(robot.limits.lower[leader], -math.pi, math.pi)
+        highest = np.clip(robot.limits.upper[leader], -math.pi, math.pi)
+        leader_angles = np.linspace(lowest, highest, _FIT_POINTS)
+        follower_angles, _slopes = np.transpose([follow(coupling, q) for q in leader_angles])
+        ratio, offset = np.polyfit(leader_angles, follower_angles, 1)
+    else:
+        ratio = coupling.ratio
+        offset = coupling.offset
+    return Element(
+        "mimic", joint=robot.joints[leader], multiplier=_spaced([ratio]), offset=_spaced([offset])
+    )

@@ -15,12 +15,20 @@ NAME = "display"
 
 
 class DisplayNode:
-    """Publishes `markers` while somebody hears them. With `run` None, it draws any run."""
+    """Publishes `markers` while somebody hears them.
 
-    def __init__(self, session: Session, scenario: Scenario, run: float | None) -> None:
+    Args:
+        session: This process's nodes.
+        scenario: The same as the hardware node's.
+        run_number: The only run to draw. With None it draws any.
+    """
+
+    def __init__(self, session: Session, scenario: Scenario, run_number: float | None) -> None:
         node = session.node(NAME)
-        self._scenario, self._only = scenario, run
-        self._drawn: tuple[float, Markers] | None = None
+        self._scenario = scenario
+        self._only_run = run_number
+        self._drawn_run: float | None = None
+        self._markers: Markers | None = None  # of that run, whose paths they remember
         self._publisher = node.create_publisher(MarkerArray, "markers", SEND)
         node.create_subscription(
             JointState, LOG_TOPIC, session.guard(self._on_row), HEAR_NEWEST, raw=True
@@ -29,16 +37,20 @@ class DisplayNode:
     def _on_row(self, data: bytes) -> None:
         if not self._publisher.get_subscription_count():
             return
-        message, settings = deserialize_message(data, JointState), self._scenario.settings
-        if message.name[-1:] != [RUN_CHANNEL] or len(message.name) != len(message.position):
+        message = deserialize_message(data, JointState)
+        is_row = message.name[-1:] == [RUN_CHANNEL] and len(message.name) == len(message.position)
+        if not is_row:
             return
-        row, run = np.array(message.position[:-1]), message.position[-1]
-        if self._only not in (None, run):
+        *values, run_number = message.position
+        if self._only_run not in (None, run_number):
             return
-        if self._drawn is None or self._drawn[0] != run:
-            scene = Scene(
-                self._scenario.robot, message.name[:-1], settings.surface, settings.object
-            )
-            touched = settings.grasp or settings.surface
-            self._drawn = run, Markers(scene, touched.friction if touched else 0.0)
-        self._publisher.publish(self._drawn[1].draw(row))
+        if self._markers is None or run_number != self._drawn_run:
+            self._drawn_run = run_number
+            self._markers = self._new_markers(columns=message.name[:-1])
+        self._publisher.publish(self._markers.draw(np.array(values)))
+
+    def _new_markers(self, columns: list[str]) -> Markers:
+        settings = self._scenario.settings
+        scene = Scene(self._scenario.robot, columns, settings.surface, settings.object)
+        contact = settings.grasp or settings.surface
+        return Markers(scene, contact.friction if contact else 0.0)

@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Iterator
 
 import numpy as np
-from geometry_msgs.msg import Vector3, Point, Quaternion
+from geometry_msgs.msg import Point, Quaternion, Vector3
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
@@ -12,10 +12,18 @@ from tendon_control.core.compiled import Floats
 from tendon_control.model.rotations import store_quaternion
 from tendon_control.report.scene import ACTUAL, WANTED, Color, Scene, Snapshot
 
-_CONE: Color = (0.95, 0.7, 0.1, 0.35)
+_CONE_COLOR: Color = (0.95, 0.7, 0.1, 0.35)
 _CONE_SIDES = 12
-_PATH_POINTS = 200
+_PATH_POINTS = 200  # how many of a tip's past positions are shown
 _SHAPES = {"box": Marker.CUBE, "cylinder": Marker.CYLINDER, "sphere": Marker.SPHERE}
+
+# Lengths, as shares of the robot's size.
+_SHORTEST_ARROW = 0.01
+_ARROW_SHAFT_WIDTH = 0.012
+_ARROW_HEAD_WIDTH = 0.03
+_CONE_SIDE_LENGTH = 0.2
+_PATH_SPACING = 0.008
+_LINE_WIDTH = 0.005
 
 
 class Markers:
@@ -23,11 +31,12 @@ class Markers:
 
     Args:
         scene: What to draw.
-        friction: For the cone that is drawn about each wanted force. With 0 there is none.
+        friction: The coefficient for the friction cone about each wanted force. 0 draws none.
     """
 
     def __init__(self, scene: Scene, friction: float) -> None:
-        self._scene, self._friction = scene, friction
+        self._scene = scene
+        self._friction = friction
         self._paths: dict[tuple[str, int], deque[Point]] = {}
 
     def draw(self, row: Floats) -> MarkerArray:
@@ -39,18 +48,26 @@ class Markers:
         return MarkerArray(markers=markers)
 
     def _props(self, snapshot: Snapshot) -> Iterator[Marker]:
+        """Yield the surface and the object."""
         for name, (position, axes) in snapshot.props.items():
-            shape, quaternion = self._scene.props[name], np.empty(4)
+            shape = self._scene.props[name]
             marker = self._marker(name, 0, _SHAPES[shape.kind], shape.color or ACTUAL)
+            quaternion = np.empty(4)
             store_quaternion(quaternion, axes)
-            marker.pose.position = _points(position[None])[0]
+            marker.pose.position = _point(position)
             marker.pose.orientation = Quaternion(**dict(zip("xyzw", quaternion, strict=True)))
-            width = 2 * shape.size[0]
-            sizes = {"box": shape.size, "cylinder": (width, width, shape.size[-1])}
-            marker.scale = _scale(*sizes.get(shape.kind, (width,) * 3))
+            if shape.kind == "box":
+                marker.scale = _scale(*shape.size)
+            elif shape.kind == "cylinder":
+                radius, length = shape.size
+                marker.scale = _scale(2 * radius, 2 * radius, length)
+            else:
+                (radius,) = shape.size
+                marker.scale = _scale(2 * radius, 2 * radius, 2 * radius)
             yield marker
 
     def _tips(self, snapshot: Snapshot) -> Iterator[Marker]:
+        """Yield each tip's forces, friction cone and paths."""
         for number, tip in enumerate(snapshot.tips):
             yield self._arrow("measured_force", number, ACTUAL, tip, snapshot.forces[number])
             yield self._arrow("wanted_force", number, WANTED, tip, snapshot.wanted_forces[number])
@@ -59,37 +76,46 @@ class Markers:
             yield self._path("reference_path", number, WANTED, snapshot.wanted_tips[number])
 
     def _arrow(self, name: str, number: int, color: Color, tail: Floats, arrow: Floats) -> Marker:
-        marker, size = self._marker(name, number, Marker.ARROW, color), self._scene.size
-        if np.linalg.norm(arrow) > 0.01 * size:
-            marker.points = _points(np.array([tail, tail + arrow]))
-            marker.scale = _scale(0.012 * size, 0.03 * size, 0.0)  # shaft, head, its own length
+        """Return an arrow from `tail` [m] (3,) to `tail + arrow`."""
+        marker = self._marker(name, number, Marker.ARROW, color)
+        size = self._scene.size
+        if np.linalg.norm(arrow) > _SHORTEST_ARROW * size:
+            marker.points = [_point(tail), _point(tail + arrow)]
+            head_length = 0.0  # rviz2 then chooses it
+            marker.scale = _scale(_ARROW_SHAFT_WIDTH * size, _ARROW_HEAD_WIDTH * size, head_length)
         else:
             marker.action = Marker.DELETE
         return marker
 
     def _cone(self, number: int, apex: Floats, arrow: Floats) -> Marker:
-        marker = self._marker("friction_cones", number, Marker.TRIANGLE_LIST, _CONE)
-        if not (self._friction and (length := np.linalg.norm(arrow)) > 0):
+        """Return a cone of half angle atan(friction) about `arrow` (3,), from `apex` [m] (3,)."""
+        marker = self._marker("friction_cones", number, Marker.TRIANGLE_LIST, _CONE_COLOR)
+        length = np.linalg.norm(arrow)
+        if not (self._friction and length > 0):
             marker.action = Marker.DELETE
             return marker
-        across = np.linalg.svd(arrow[None])[2][1:]
+        _, _, (_along, *across) = np.linalg.svd(arrow[None])  # the arrow's null space
         angles = np.linspace(0, 2 * np.pi, _CONE_SIDES + 1)
-        circle = np.column_stack([np.cos(angles), np.sin(angles)]) @ across
-        sides = (arrow / length + self._friction * circle) / np.hypot(1, self._friction)
-        top, *rim = _points(np.vstack([apex, apex + 0.2 * self._scene.size * sides]))
-        marker.points = [p for at in range(_CONE_SIDES) for p in (top, rim[at], rim[at + 1])]
+        circle = np.column_stack([np.cos(angles), np.sin(angles)]) @ np.array(across)
+        edges = (arrow / length + self._friction * circle) / np.hypot(1, self._friction)
+        rim = _points(apex + _CONE_SIDE_LENGTH * self._scene.size * edges)
+        top = _point(apex)
+        triangles = [(top, rim[side], rim[side + 1]) for side in range(_CONE_SIDES)]
+        marker.points = [corner for triangle in triangles for corner in triangle]
         return marker
 
     def _path(self, name: str, number: int, color: Color, position: Floats) -> Marker:
+        """Extend a path to `position` [m] (3,), if that is known and far enough, and return it."""
         path = self._paths.setdefault((name, number), deque(maxlen=_PATH_POINTS))
         last = np.array([path[-1].x, path[-1].y, path[-1].z] if path else np.inf)
-        if np.linalg.norm(position - last) > 0.008 * self._scene.size:
-            path.extend(_points(position[None]))
+        if np.linalg.norm(position - last) > _PATH_SPACING * self._scene.size:
+            path.append(_point(position))
         return self._line(name, number, color, list(path))
 
     def _line(self, name: str, number: int, color: Color, points: list[Point]) -> Marker:
         marker = self._marker(name, number, Marker.LINE_STRIP, color)
-        marker.points, marker.scale = points, _scale(0.005 * self._scene.size, 0.0, 0.0)
+        marker.points = points
+        marker.scale = _scale(_LINE_WIDTH * self._scene.size, 0.0, 0.0)
         marker.action = Marker.ADD if len(points) > 1 else Marker.DELETE
         return marker
 
@@ -100,9 +126,14 @@ class Markers:
         return marker
 
 
-def _points(rows: Floats) -> list[Point]:
-    return [Point(x=x, y=y, z=z) for x, y, z in rows.tolist()]
+def _point(position: Floats) -> Point:
+    x, y, z = position.tolist()
+    return Point(x=x, y=y, z=z)
 
 
-def _scale(*sizes: float) -> Vector3:
-    return Vector3(x=float(sizes[0]), y=float(sizes[1]), z=float(sizes[2]))
+def _points(positions: Floats) -> list[Point]:
+    return [Point(x=x, y=y, z=z) for x, y, z in positions.tolist()]
+
+
+def _scale(x: float, y: float, z: float) -> Vector3:
+    return Vector3(x=float(x), y=float(y), z=float(z))

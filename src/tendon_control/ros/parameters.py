@@ -19,16 +19,30 @@ from tendon_control.core.errors import InputError
 from tendon_control.core.files.settings import Settings, validate
 from tendon_control.core.files.yaml_file import Document
 
+_SIGNS = {"ge": ">=", "gt": ">", "le": "<=", "lt": "<"}  # by pydantic's name for a bound
+_LOWEST_INTEGER = -(2**63)
+_HIGHEST_INTEGER = 2**63 - 1
+
 
 class LiveSettings:
-    """Declares each number, flag, word and list of numbers; a nested key is dotted.
+    """Declares a node's parameters: each number, flag, word and list of numbers in its settings.
 
-    A setting without a value is declared too, and is not set. Every change passes the checks that
-    a file would, then goes to `retune`, which may refuse it with an InputError.
+    A nested key is dotted. A setting without a value is declared too, and is not set.
+
+    Args:
+        node: The stage's.
+        settings: The values to start from.
+        retune: Is given the new settings after each change that passes the checks that a file
+            would. It may refuse them with an InputError.
+
+    Raises:
+        InputError: If a parameter on the command line is refused.
     """
 
     def __init__(self, node: Node, settings: Settings, retune: Callable[[Any], None]) -> None:
-        self._node, self._settings, self._retune = node, settings, retune
+        self._node = node
+        self._settings = settings
+        self._retune = retune
         self._values: dict[str, Any] = {}
         node.add_on_set_parameters_callback(self._on_set)
         for name, value, field in list_parameters(settings):
@@ -39,6 +53,7 @@ class LiveSettings:
                 raise InputError(f"{node.get_name()}: {error}") from None
 
     def _on_set(self, parameters: list[Parameter]) -> SetParametersResult:
+        """Apply all of a request's changes, or refuse them all with the reason."""
         given = {p.name: _plain(p.value) for p in parameters if p.name in self._values}
         changes = {name: value for name, value in given.items() if value != self._values[name]}
         if not changes:
@@ -74,31 +89,35 @@ def list_parameters(settings: Settings, prefix: str = "") -> Iterator[tuple[str,
 
 
 def _plain(value: Any) -> Any:
+    """Return a parameter's value as a file would give it: an array becomes a list."""
     return list(value) if hasattr(value, "__len__") and not isinstance(value, str) else value
 
 
 def _describe(value: Any, field: FieldInfo) -> ParameterDescriptor:
+    """Return a setting's description, unit and bounds, as `ros2 param describe` shows them."""
+    description = field.description or ""
     extra = field.json_schema_extra
-    unit = extra.get("unit") if isinstance(extra, dict) else None
+    if isinstance(extra, dict) and extra.get("unit"):
+        description += f" [{extra['unit']}]"
     bounds = {
         kind: getattr(rule, kind)
         for rule in field.metadata
-        for kind in ("ge", "gt", "le", "lt")
+        for kind in _SIGNS
         if hasattr(rule, kind)
     }
-    signs = {"ge": ">=", "gt": ">", "le": "<=", "lt": "<"}
     descriptor = ParameterDescriptor(
-        description=f"{field.description or ''}{f' [{unit}]' if unit else ''}",
-        additional_constraints=", ".join(f"{signs[k]} {bound:g}" for k, bound in bounds.items()),
+        description=description,
+        additional_constraints=", ".join(f"{_SIGNS[k]} {bound:g}" for k, bound in bounds.items()),
         read_only=field.annotation in (str, str | None),  # a path is not for the network to set
         dynamic_typing=True,  # `ros2 param set` sends 500 as an integer; the schema judges types
     )
-    low, high = bounds.get("ge", bounds.get("gt")), bounds.get("le", bounds.get("lt"))
+    low = bounds.get("ge", bounds.get("gt"))
+    high = bounds.get("le", bounds.get("lt"))
     if bounds and field.annotation is int:
         descriptor.integer_range = [
             IntegerRange(
-                from_value=-(2**63) if low is None else int(low),
-                to_value=2**63 - 1 if high is None else int(high),
+                from_value=_LOWEST_INTEGER if low is None else int(low),
+                to_value=_HIGHEST_INTEGER if high is None else int(high),
             )
         ]
     elif bounds and not isinstance(value, list):

@@ -17,12 +17,27 @@ from tendon_control.scenario.load import Scenario
 from tendon_control.scenario.pipeline import stage_types
 
 _XACRO = "{http://www.ros.org/wiki/xacro}"
+_ARM_SIZE = 0.4  # [m] of the longest chain, above which rviz2 gets the view of an arm
 
 
 def robot_plan(robot: Robot, system: Element | None = None) -> dict[str, Any]:
-    """Return the URDF text, the root frame, the joints, and an rviz2 config for that size."""
+    """Return what is needed to show a robot.
+
+    Args:
+        robot: The one to show.
+        system: A `<ros2_control>` block to put into its description.
+
+    Returns:
+        `description`, the URDF's text; `root`, the root link's name; `joints`, the names of the
+        degrees of freedom; and `rviz`, the path of a config that suits the robot's size.
+    """
     size = max(chain_length(robot, link) for link in robot.tip_links)
-    view = "arm" if size > 0.4 else "hand" if len(robot.tips) > 1 else "finger"
+    if size > _ARM_SIZE:
+        view = "arm"
+    elif len(robot.tips) > 1:
+        view = "hand"
+    else:
+        view = "finger"
     return {
         "description": robot_description(robot, system),
         "root": robot.links[0],
@@ -32,12 +47,18 @@ def robot_plan(robot: Robot, system: Element | None = None) -> dict[str, Any]:
 
 
 def scenario_plan(scenario: Scenario, mock: bool = False) -> dict[str, Any]:
-    """Return `robot_plan`, the names of the stages, and what the back end says of itself.
+    """Return what is needed to launch a scenario.
 
-    The description gains a `<ros2_control>` block if the scenario serves controller_manager, or
-    with `mock`, one for ros2_control's mock hardware in the start pose.
+    Args:
+        scenario: If it serves controller_manager, the description gains a `<ros2_control>` block.
+        mock: Make that block one for ros2_control's mock hardware, in the start pose.
+
+    Returns:
+        The keys of `robot_plan`; `stages`, their names in order; `has_system`, whether that block
+        was added; and `simulated`, `asks_first` and `shows_robot`, as the back end declares them.
     """
-    robot, system = scenario.robot, None
+    robot = scenario.robot
+    system = None
     stages = [kind.name for kind in stage_types(scenario)]
     if mock:
         if any(actuator.joint < 0 or actuator.effort_driven for actuator in robot.actuators):
@@ -57,14 +78,15 @@ def scenario_plan(scenario: Scenario, mock: bool = False) -> dict[str, Any]:
 
 
 def _expand(macro: str, robot: Robot, **more: str) -> Element:
-    """Call one of the shipped macros."""
+    """Return the `<ros2_control>` block that a shipped xacro macro makes, given `more`."""
     for joint in robot.dofs:
         if not joint.replace("-", "_").replace("/", "_").isidentifier():
             raise InputError(
                 f"{robot.path}: ros2_control cannot take the joint {joint!r}. Rename it."
             )
     ElementTree.register_namespace("xacro", _XACRO.strip("{}"))
-    root, folder = Element("robot"), share_folder() / "config" / "ros2_control"
+    root = Element("robot")
+    folder = share_folder() / "config" / "ros2_control"
     SubElement(root, f"{_XACRO}include", filename=str(folder / "systems.xacro"))
     SubElement(root, f"{_XACRO}{macro}", more | {"joints": " ".join(robot.dofs)})
     document = minidom.parseString(ElementTree.tostring(root))

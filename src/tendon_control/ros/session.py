@@ -26,12 +26,16 @@ class Session:
 
     Args:
         ros_arguments: What follows `--ros-args` on a command line.
-        namespace: Of every node.
+        namespace: The namespace of every node.
+
+    Raises:
+        InputError: If ROS refuses the arguments.
     """
 
     def __init__(self, ros_arguments: Sequence[str] = (), namespace: str = "") -> None:
         os.environ.setdefault("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST")
-        self.context, self.namespace = rclpy.Context(), namespace
+        self.context = rclpy.Context()
+        self.namespace = namespace
         self.ros_arguments = list(ros_arguments)
         words = ["tendonctl", "--ros-args", "--disable-external-lib-logs", *ros_arguments]
         try:
@@ -101,7 +105,10 @@ class Session:
     def pause(self, seconds: float) -> None:
         """Before `spin`, run callbacks for a while. Raises the error that `finish` was given."""
         until = time.monotonic() + seconds
-        while self._error is None and (left := until - time.monotonic()) > 0:
+        while self._error is None:
+            left = until - time.monotonic()
+            if left <= 0:
+                break
             self._executor.spin_once(timeout_sec=left)
         if self._error is not None:
             raise self._error
@@ -129,4 +136,5 @@ def _new_executor(context: rclpy.Context) -> Executor:
 
 
 def _cause(error: Exception) -> str:
+    """Return an rcl error's message, without the place in its C source."""
     return str(error).split(", at ")[0]

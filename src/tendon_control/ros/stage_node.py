@@ -13,6 +13,7 @@ from tendon_control.control.stage import Setup, Stage
 from tendon_control.control.trajectory.stage import TrajectoryGenerator
 from tendon_control.core.compiled import Floats
 from tendon_control.core.errors import RunError, TendonControlError
+from tendon_control.core.files.settings import Settings
 from tendon_control.ros.control_server import CommandFollower
 from tendon_control.ros.parameters import LiveSettings
 from tendon_control.ros.session import Session
@@ -23,6 +24,7 @@ from tendon_control.scenario.pipeline import make_stage
 
 PATIENCE = 5.0  # [s] without a tick, before a node that runs by itself says what it waits for
 HANDOVER = 1.0  # [s] that a run must be silent before such a node serves another
+_PATIENCE_CHECK_PERIOD = 1.0  # [s]
 
 _log = logging.getLogger(__name__)
 
@@ -36,7 +38,7 @@ class StageNode:
         kind: The one to run.
         scenario: The same as every other node's.
         setup: From `make_setup`.
-        run: The only run to serve. With None it serves one run after another.
+        run_number: The only run to serve. With None it serves one run after another.
 
     Attributes:
         on_death: Is told if the stage raises. By default the process's spin then ends.
@@ -49,44 +51,58 @@ class StageNode:
         kind: type[Stage],
         scenario: Scenario,
         setup: Setup,
-        run: float | None,
+        run_number: float | None,
     ) -> None:
         node = session.node(kind.name)
-        source = [STATE_TOPIC, *(other.topic for other in kinds)][kinds.index(kind)]
         self.on_death: Callable[[TendonControlError], None] = session.finish
-        self._scenario, self._stage = scenario, make_stage(kind, scenario, setup)
+        self._scenario = scenario
+        self._stage = make_stage(kind, scenario, setup)
         self._codec = TickCodec(setup.layout.names)
-        self._run, self._bound = run, run is not None
-        self._number, self._answer = -1.0, b""
-        self._heard_at, self._said = time.monotonic(), ""
+        self._number_channel = setup.layout.index("tick")
+        self._run_number = run_number  # of the run that it serves now
+        self._serves_any_run = run_number is None
+        self._answered_number = -1.0  # of the newest tick that was stepped
+        self._answer = b""  # that tick, serialised
+        self._heard_at = time.monotonic()
+        self._last_warning = ""
         self._after_step: list[Callable[[Floats], None]] = []
-        LiveSettings(node, self._stage.settings, lambda settings: self._stage.retune(settings))
+
+        LiveSettings(node, self._stage.settings, self._retune)
         if kind is TrajectoryGenerator:
             self._after_step.append(TargetTopics(node, self._generator).note)
-            if scenario.section(Ros2ControlSettings).serve:
-                timeout = scenario.section(Ros2ControlSettings).timeout
-                self._after_step.append(CommandFollower(node, self._generator, timeout).watch)
+            control = scenario.section(Ros2ControlSettings)
+            if control.serve:
+                follower = CommandFollower(node, self._generator, control.timeout)
+                self._after_step.append(follower.watch)
+
         self._publish = node.create_publisher(JointState, kind.topic, SEND).publish
+        place = kinds.index(kind)
+        source = kinds[place - 1].topic if place else STATE_TOPIC
         # After a stall in real time, a backlog would act on the force loop as a long delay.
-        newest = setup.realtime
-        self._source = hear_ticks(node, source, session.guard(self._on_tick), newest).topic_name
-        if not self._bound:
-            session.every(node, 1.0, self._say_if_waiting)
+        subscription = hear_ticks(node, source, session.guard(self._on_tick), newest=setup.realtime)
+        self._source = subscription.topic_name
+        if self._serves_any_run:
+            session.every(node, _PATIENCE_CHECK_PERIOD, self._warn_if_waiting)
 
     def close(self) -> None:
         """Close the stage."""
         self._stage.close()
 
+    # The stage is made anew for each run, so others reach it through these two.
+
     def _generator(self) -> TrajectoryGenerator:
         return cast(TrajectoryGenerator, self._stage)
 
+    def _retune(self, settings: Settings) -> None:
+        self._stage.retune(settings)
+
     def _on_tick(self, data: bytes) -> None:
-        tick, run = self._codec.decode(data)
-        if run != self._run and not self._adopt(run):
+        tick, run_number = self._codec.decode(data)
+        if run_number != self._run_number and not self._adopt(run_number):
             return
-        number = tick[1]  # CLOCK leads every layout
-        if number > self._number:
-            self._number = number
+        number = tick[self._number_channel]
+        if number > self._answered_number:
+            self._answered_number = number
             try:
                 self._stage.step(tick)
                 for after_step in self._after_step:
@@ -94,40 +110,48 @@ class StageNode:
             except Exception as error:
                 self._die(error)
                 return
-            self._answer = self._codec.encode(tick, run)
-        if number == self._number:
+            self._answer = self._codec.encode(tick, run_number)
+        if number == self._answered_number:
             self._publish(self._answer)
             self._heard_at = time.monotonic()
 
     def _die(self, error: Exception) -> None:
-        self._number = math.inf
+        """Report that the stage has raised, and answer no more ticks of this run."""
+        self._answered_number = math.inf
         if not isinstance(error, TendonControlError):
             _log.exception("%s failed.", self._stage.name)
             error = RunError(f"{self._stage.name} died of {error!r}.")
         self.on_death(error)
 
-    def _adopt(self, run: float) -> bool:
-        if math.isnan(run):
-            self._say(f"ignores messages on {self._source}: pass on every channel, 'run' too.")
+    def _adopt(self, run_number: float) -> bool:
+        """Go over to another run if this node is free to, and return whether it did."""
+        if math.isnan(run_number):
+            self._warn(f"ignores messages on {self._source}: pass on every channel, 'run' too.")
             return False
-        if self._bound or (self._run is not None and self._silence() < HANDOVER):
+        has_served = self._run_number is not None
+        is_busy = has_served and self._silence() < HANDOVER
+        if is_busy or not self._serves_any_run:
             return False
-        if self._run is not None:  # nothing but the parameters is kept from the last run
+        if has_served:  # nothing but the parameters is kept from the last run
             old = self._stage
             old.close()
             self._stage = make_stage(type(old), self._scenario, old.setup)
             self._stage.retune(old.settings)
-        self._run, self._number, self._said = run, -1.0, ""
+        self._run_number = run_number
+        self._answered_number = -1.0
+        self._last_warning = ""
         return True
 
     def _silence(self) -> float:
+        """Return the time [s] since it last answered a tick."""
         return time.monotonic() - self._heard_at
 
-    def _say_if_waiting(self) -> None:
-        if self._silence() > PATIENCE and not self._said:
-            self._say(f"waits for ticks on {self._source}.")
+    def _warn_if_waiting(self) -> None:
+        if self._silence() > PATIENCE and not self._last_warning:
+            self._warn(f"waits for ticks on {self._source}.")
 
-    def _say(self, what: str) -> None:
-        if what != self._said:
-            self._said = what
-            _log.warning("%s %s", self._stage.name, what)
+    def _warn(self, text: str) -> None:
+        """Log a warning, unless it is the same as the last."""
+        if text != self._last_warning:
+            self._last_warning = text
+            _log.warning("%s %s", self._stage.name, text)

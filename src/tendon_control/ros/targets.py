@@ -6,7 +6,8 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from geometry_msgs.msg import PoseStamped, WrenchStamped
+from builtin_interfaces.msg import Duration, Time
+from geometry_msgs.msg import Point, PoseStamped, Quaternion, Vector3, WrenchStamped
 from numpy.typing import ArrayLike
 from rclpy.node import Node
 from rclpy.serialization import deserialize_message
@@ -23,6 +24,8 @@ from tendon_control.ros.names import tip_topic
 from tendon_control.ros.ticks import HEAR, SEND
 
 LARGEST_MESSAGE = 100_000  # [bytes] in real time, where reading one takes about 15 ms
+_SHORTEST_QUATERNION = 1e-6  # a shorter one is taken for zero, which leaves the orientation free
+_JOINTS_FOR_A_POSE = 6  # three for the position and three for the orientation
 
 _log = logging.getLogger(__name__)
 
@@ -32,11 +35,17 @@ class TargetTopics:
 
     A target may be given in any link's frame, and is then fixed where that link is on arrival.
     One that cannot be used is reported once, and the motion carries on.
+
+    Args:
+        node: The generator's.
+        generator: Returns the stage, which is made anew for each run.
     """
 
     def __init__(self, node: Node, generator: Callable[[], TrajectoryGenerator]) -> None:
-        self._node, self._generator = node, generator
-        self._robot = robot = generator().setup.robot
+        robot = generator().setup.robot
+        self._node = node
+        self._generator = generator
+        self._robot = robot
         self._frames = Kinematics(robot).frames
         self._tick: Floats | None = None
         self._last_refusal = ""
@@ -50,10 +59,12 @@ class TargetTopics:
         self._hear(JointTrajectory, "joint_trajectory", self._on_trajectory)
 
     def note(self, tick: Floats) -> None:
-        """Note where the robot is."""
+        """Keep the newest tick, whose joint positions place the frames of later targets."""
         self._tick = tick
 
     def _hear(self, kind: type, topic: str, use: Callable[[Any], None]) -> None:
+        """Subscribe, and give each message to `use`, which may refuse it with an InputError."""
+
         def on_message(data: bytes) -> None:
             try:
                 if len(data) > LARGEST_MESSAGE and self._generator().setup.realtime:
@@ -74,7 +85,8 @@ class TargetTopics:
 
     def _locate(self, frame: str) -> tuple[Floats, Floats]:
         """Return a link's axes (3, 3) and origin [m] (3,) in the root link's frame."""
-        robot, name = self._robot, frame.lstrip("/") or self._robot.links[0]
+        robot = self._robot
+        name = frame.lstrip("/") or robot.links[0]
         if name not in robot.links:
             raise InputError(
                 f"its frame {shorten(frame)} is no link of the robot. Give it in {robot.links[0]}."
@@ -88,13 +100,12 @@ class TargetTopics:
 
     def _on_pose(self, tip: str, message: PoseStamped) -> None:
         axes, origin = self._locate(message.header.frame_id)
-        position, quaternion = (
-            _numbers(message.pose.position, "xyz"),
-            _numbers(message.pose.orientation, "xyzw"),
-        )
+        position = _numbers(message.pose.position, "xyz")
+        quaternion = _numbers(message.pose.orientation, "xyzw")
         orientation = None
-        if np.linalg.norm(quaternion) > 1e-6 and _can_orient(self._robot, tip):
-            rotation, orientation = np.empty((3, 3)), np.empty(4)
+        if np.linalg.norm(quaternion) > _SHORTEST_QUATERNION and _can_orient(self._robot, tip):
+            rotation = np.empty((3, 3))
+            orientation = np.empty(4)
             store_rotation(rotation, quaternion)
             store_quaternion(orientation, axes @ rotation)
         self._generator().set_target_pose(tip, origin + axes @ position, orientation)
@@ -104,13 +115,16 @@ class TargetTopics:
         self._generator().set_target_force(tip, axes @ _numbers(message.wrench.force, "xyz"))
 
     def _on_trajectory(self, message: JointTrajectory) -> None:
-        names, points = list(message.joint_names), message.points
+        names = list(message.joint_names)
+        points = message.points
         if any(len(point.positions) != len(names) for point in points):
             raise InputError("each point needs one position for each of joint_names.")
         times = np.array([_seconds(point.time_from_start) for point in points])
-        if start := _seconds(message.header.stamp):  # zero means now
-            times += max(start - self._node.get_clock().now().nanoseconds * 1e-9, 0.0)
-        shape = len(points), len(names)
+        start = _seconds(message.header.stamp)
+        if start:  # zero means now
+            now = self._node.get_clock().now().nanoseconds * 1e-9
+            times += max(start - now, 0.0)
+        shape = (len(points), len(names))
         positions = np.array([point.positions for point in points]).reshape(shape)
         velocities = None
         if points and all(len(point.velocities) == len(names) for point in points):
@@ -122,41 +136,47 @@ class TargetSender:
     """Publishes the live page's targets, wherever the generator runs."""
 
     def __init__(self, node: Node, robot: Robot) -> None:
-        self._publish = {
-            (tip, kind): node.create_publisher(
-                kind, tip_topic(robot.tips, tip, topic), SEND
-            ).publish
-            for tip in robot.tips
-            for kind, topic in ((PoseStamped, "target_pose"), (WrenchStamped, "target_wrench"))
-        }
+        self._pose_publishers = {}
+        self._force_publishers = {}
+        for tip in robot.tips:
+            topic = partial(tip_topic, robot.tips, tip)
+            self._pose_publishers[tip] = node.create_publisher(
+                PoseStamped, topic("target_pose"), SEND
+            )
+            self._force_publishers[tip] = node.create_publisher(
+                WrenchStamped, topic("target_wrench"), SEND
+            )
 
     def set_target_pose(self, tip: str, position: ArrayLike) -> None:
-        """Move a tip to a position [m] in the root frame, in any orientation."""
+        """Move a tip to a position [m] (3,) in the root link's frame, in any orientation."""
         message = PoseStamped()
-        point, message.pose.orientation.w = message.pose.position, 0.0
+        point = message.pose.position
         point.x, point.y, point.z = np.asarray(position, float).tolist()
-        self._publish[tip, PoseStamped](message)
+        message.pose.orientation.w = 0.0  # a zero quaternion leaves it free
+        self._pose_publishers[tip].publish(message)
 
     def set_target_force(self, tip: str, force: ArrayLike) -> None:
-        """Make a tip apply a force [N] in the root frame."""
+        """Make a tip apply a force [N] (3,) in the root link's frame."""
         message = WrenchStamped()
         vector = message.wrench.force
         vector.x, vector.y, vector.z = np.asarray(force, float).tolist()
-        self._publish[tip, WrenchStamped](message)
+        self._force_publishers[tip].publish(message)
 
 
-def _numbers(vector: Any, parts: str) -> Floats:
+def _numbers(vector: Point | Quaternion | Vector3, parts: str) -> Floats:
+    """Return the fields that `parts` spells. Raises InputError unless all are finite."""
     values = np.array([getattr(vector, part) for part in parts])
     if not np.isfinite(values).all():
         raise InputError("it holds a value that is not a number.")
     return values
 
 
-def _seconds(stamp: Any) -> float:
+def _seconds(stamp: Time | Duration) -> float:
     return float(stamp.sec + stamp.nanosec * 1e-9)
 
 
 def _can_orient(robot: Robot, tip: str) -> bool:
     """A pose always carries an orientation, but a chain of under six joints cannot choose one."""
     joints = robot.tree.links["joint"][robot.chain(robot.link_index(tip))]
-    return bool(np.count_nonzero((joints >= 0) & (joints < len(robot.dofs))) >= 6)
+    is_dof = (joints >= 0) & (joints < len(robot.dofs))
+    return bool(np.count_nonzero(is_dof) >= _JOINTS_FOR_A_POSE)
