@@ -8,15 +8,25 @@ from tendon_control.scenario.run import Run
 
 
 def run_with(scenario, overrides=None, actions=None, *, waits_for_reset=False, alter=None):
-    """`actions` maps a time to f(run, stages by section). `alter(run, stages)` gives the stages."""
-    due, rows = sorted((actions or {}).items()), []
+    """Return the result and the log's columns by name, as `simulate` does.
+
+    Args:
+        scenario: A shipped scenario's name, or a path.
+        overrides: Values by dotted key.
+        actions: By time [s], a function of the run and of its stages by section.
+        waits_for_reset: A fault does not end the run.
+        alter: Takes the run and its stages, and returns the stages to use.
+    """
+    due = sorted((actions or {}).items())
+    rows = []
     with Run(load_scenario(scenario, overrides)) as run, open_stages(run) as stages:
         run.waits_for_reset = waits_for_reset
         run.observers.append(rows.append)
 
         def between_ticks():
             while due and run.supervisor.t >= due[0][0]:
-                due.pop(0)[1](run, {stage.section: stage for stage in stages})
+                _, action = due.pop(0)
+                action(run, {stage.section: stage for stage in stages})
 
         run_plain(run, alter(run, stages) if alter else stages, between_ticks)
         return run.result(), dict(zip(run.columns, np.array(rows).T, strict=True))

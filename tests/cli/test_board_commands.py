@@ -43,9 +43,11 @@ def serve_bootloader(master, flash):
             data += os.read(master, count - len(data))
         return data
 
-    address, command = 0, None
+    address = 0
+    command = None
     while command != b"Q":
-        command, answer = read(1), b""
+        command = read(1)
+        answer = b""
         arguments = read(
             {b"A": 1, b"B": 20, b"E": 5, b"U": 2, b"V": 4, b"d": 3, b"t": 3}.get(command, 0)
         )

@@ -42,7 +42,9 @@ def test_saving_the_workbook_changes_a_run_within_a_second(tmp_path):
     for cell in book.active["D"][4:]:
         cell.value = 1100
     book.save(tmp_path / "edited.xlsx")
-    scenario, heights, still = load_scenario(tmp_path / "arm_table.yaml"), [], []
+    scenario = load_scenario(tmp_path / "arm_table.yaml")
+    heights = []
+    still = []
     with Run(scenario) as run, open_stages(run) as stages:
 
         def edit(row):

@@ -51,7 +51,8 @@ def test_free_move():
 @pytest.mark.parametrize("stiffness", [1e4, 8e4])
 def test_press(stiffness):
     result, log = run("finger_press", {"surface.stiffness": stiffness})
-    touch, error = touch_of(log), force_error(log)
+    touch = touch_of(log)
+    error = force_error(log)
     assert result.status == "passed"
     assert log["t"][touch] <= 0.6
     assert force(log).max() < 1.1 * WANTED

@@ -16,7 +16,8 @@ def test_a_rigid_arm_presses_and_wipes_while_the_stiffness_changes(stiffness, ch
     motion = [{"at": 2.2, "duration": 0.5, "stiffness_scale": change}]
     overrides = {"surface.stiffness": stiffness, "surface.motion": motion, "duration": 3.5}
     result, log = simulate("arm_press", overrides)
-    pressing, t = -log["tip/fz"], log["t"]
+    pressing = -log["tip/fz"]
+    t = log["t"]
     touch = t[np.argmax(pressing > 0.1)]
     assert not result.faults
     assert pressing[t >= touch].min() > 0.1

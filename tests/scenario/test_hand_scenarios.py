@@ -8,7 +8,8 @@ from scipy.spatial.transform import Rotation
 from tendon_control.cli.main import main
 from tendon_control.scenario.plain import simulate
 
-WEIGHT, FRICTION = 0.981, 0.6
+WEIGHT = 0.981  # [N]
+FRICTION = 0.6
 # The same pushes, with less rest between them.
 BRIEF = {"duration": 3.6} | {f"object.pushes.{i}.at": 1.9 + 0.55 * i for i in range(3)}
 
@@ -48,7 +49,8 @@ def test_hand_pose():
 def test_the_grip_follows_the_load_and_saves_30_percent(scenario):
     result, log = simulate(scenario)
     assert_held(result, log)
-    t, grip = log["t"], log["object/grip"]
+    t = log["t"]
+    grip = log["object/grip"]
     pushes = columns(log, "object", "push_x", "push_y", "push_z")
     assert np.abs(pushes).max(axis=0) == pytest.approx([2 * WEIGHT] * 3)
     resting, pushed, after = (grip[abs(t - at) < 0.1].mean() for at in (4.3, 7.75, 8.8))

@@ -6,9 +6,14 @@ from tendon_control.core.errors import InputError, RunError
 
 
 def ask(question: str) -> str:
-    """Put a question on standard error, and return the line that answers it."""
+    """Put a question on standard error, and return the line that answers it.
+
+    Raises:
+        InputError: If standard input is closed.
+    """
     print(question, end=" ", file=sys.stderr, flush=True)
-    if not (line := sys.stdin.readline() if sys.stdin else ""):
+    line = sys.stdin.readline() if sys.stdin else ""
+    if not line:
         print(file=sys.stderr)
         raise InputError("Nobody answered. Run this in a terminal, or add --yes.")
     return line.strip()

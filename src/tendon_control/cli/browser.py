@@ -14,12 +14,14 @@ from tendon_control.scenario.run import Run
 
 logger = logging.getLogger(__name__)
 
+_PORT_LIMIT = 64_000  # leaves room above it to look for a free one
+
 
 def add_port_argument(parser: argparse.ArgumentParser) -> None:
     """Declare `--view-port`."""
 
     def port(text: str) -> int:
-        if not 0 <= int(text) < 64_000:
+        if not 0 <= int(text) < _PORT_LIMIT:
             raise ValueError(text)
         return int(text)
 
@@ -35,10 +37,10 @@ def is_attended() -> bool:
 
 
 def announce(address: str, more: str = "") -> None:
-    """Print the page's address. At a desktop's terminal, also open it."""
+    """Print the page's address, with `more` after it. At a desktop's terminal, also open it."""
     logger.info("Open %s %s", address, more)
-    desktop = sys.platform == "darwin" or {"DISPLAY", "WAYLAND_DISPLAY"} & set(os.environ)
-    if is_attended() and desktop:
+    has_display = "DISPLAY" in os.environ or "WAYLAND_DISPLAY" in os.environ
+    if is_attended() and (has_display or sys.platform == "darwin"):
         threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()
 
 

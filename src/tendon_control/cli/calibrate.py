@@ -40,17 +40,24 @@ def run(arguments: argparse.Namespace) -> int:
     """Calibrate. With --yes, or on emulated boards, the steps that need a person are skipped."""
     robot = as_wired(load_robot(arguments.robot))
     real = not find_backend(arguments.hardware).simulated
-    # A rehearsal must never replace the real robot's file.
-    path = arguments.out or (
-        default_path(robot.path) if real else Path(f"{robot.path.stem}.virtual.calibration.yaml")
-    )
+    if arguments.out:
+        path = arguments.out
+    elif real:
+        path = default_path(robot.path)
+    else:  # a rehearsal must never replace the real robot's file
+        path = Path(f"{robot.path.stem}.virtual.calibration.yaml")
     previous = _previous(path, robot)
     with (
         contextlib.closing(PoseCheck(robot, SafetySettings())) as check,
         connected(arguments, robot, "The robot will home, and go to its home pose.") as boards,
     ):
-        asking = ask if real and not arguments.yes else lambda question: ""
-        calibration = Calibrator(boards, previous, asking, lambda q: not check.collision(q)).run()
+        calibrator = Calibrator(
+            boards,
+            previous,
+            ask=ask if real and not arguments.yes else _skip_step,
+            is_clear=lambda positions: not check.collision(positions),
+        )
+        calibration = calibrator.run()
     calibrated(robot, calibration)  # refuse now what `run` would refuse
     for name, offset in calibration.offsets.items():
         print(f"{name:<24}offset {1000 * offset:.3f} mm")
@@ -59,6 +66,11 @@ def run(arguments: argparse.Namespace) -> int:
     save_calibration(calibration, path)
     print(f"Saved: {path}")
     return 0
+
+
+def _skip_step(question: str) -> str:
+    """Stand in for a person: an empty answer skips the step."""
+    return ""
 
 
 def _previous(path: Path, robot: Robot) -> Calibration | None:

@@ -14,6 +14,8 @@ from tendon_control.model.load import load_robot
 from tendon_control.model.robot import Robot
 
 POSES = 100  # over which the tendons are checked
+_SMALLEST_ARM = 1e-9  # [m] a motor with less of a moment arm does not move that joint
+_PULL_OVER_FRICTION = 4  # tendons should give at least this many times a joint's friction torque
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -26,95 +28,151 @@ def run(arguments: argparse.Namespace) -> int:
     robot = load_robot(arguments.robot)
     robot.check_mobile()
     pose, where = _working_pose(robot)
-    able = Capability(pose)
+    capability = Capability(pose)
     print(f"{robot.name} ({robot.path}) is valid.")
-    for line in (*_parts(robot), *_control(robot, able), *_tautness(robot)):
-        print(line)
-    steered, width = [], max(map(len, robot.tips))
-    for tip in robot.tips:
-        if (only := able.only_force(tip)) is None:
-            steered.append(tip)
-            continue
-        size = float(np.linalg.norm(only))
-        way = ", ".join(f"{round(part, 2) + 0.0:g}" for part in only / (size or 1.0))
-        print(f"Held still {where}, {tip} presses with up to {size:.1f} N, along ({way}) only.")
-    if steered:
-        print(f"Largest tip force {where} [N], along each axis of {robot.links[0]}:")
-        print(f"  {'':<{width}}" + "".join(f"{sign + axis:>8}" for axis in "xyz" for sign in "+-"))
-    for tip in steered:
-        forces = [able.largest_force(tip, sign * axis) for axis in np.eye(3) for sign in (1, -1)]
-        cells = ["no limit" if math.isinf(f) else f"{f:.{int(f < 100)}f}" for f in forces]
-        print(f"  {tip:<{width}}" + "".join(f" {cell:>7}" for cell in cells))
-    force, motor = max(able.step_force(tip) for tip in robot.tips)
-    if motor:
-        print(
-            f"One motor step changes the force on a {HARD_SURFACE:,.0f} N/m surface by up to "
-            f"{force:.2g} N ({motor})."
-        )
-    if not able.can_hold() and able.rank == len(robot.dofs):
+    for lines in (
+        _describe_parts(robot),
+        _describe_underactuation(robot, capability),
+        _describe_tendons(robot),
+        _describe_tip_forces(robot, capability, where),
+        _describe_step_force(robot, capability),
+    ):
+        for line in lines:
+            print(line)
+    fully_actuated = capability.rank == len(robot.dofs)
+    if fully_actuated and not capability.can_hold():
         print(f"It cannot hold itself {where}. Check the moment arms' signs and the limits.")
         return 1
     return 0
 
 
 def _working_pose(robot: Robot) -> tuple[Kinematics, str]:
-    """A straight finger is singular, so without a `home` take the middle of the limits."""
+    """Return the pose in which to judge the robot, and the words for it.
+
+    A straight finger is singular, so without a `home` it is the middle of the limits.
+    """
     if robot.settings.home or len(robot.tree.loops):
         return Kinematics(robot), "at home"
-    return Kinematics(robot).move_to(np.mean(_ranges(robot), axis=0)), "at mid-range"
+    lower, upper = _joint_ranges(robot)
+    return Kinematics(robot).move_to((lower + upper) / 2), "at mid-range"
 
 
-def _ranges(robot: Robot) -> Floats:
-    dofs, limits = len(robot.dofs), robot.limits
-    ends, home = np.array([limits.lower[:dofs], limits.upper[:dofs]]), robot.home[:dofs]
-    return np.where(np.isfinite(ends), ends, home + [[-math.pi], [math.pi]])  # noqa: RUF005
+def _joint_ranges(robot: Robot) -> tuple[Floats, Floats]:
+    """Return the lower and upper limits [rad or m] (d,). A missing one is half a turn from home."""
+    dofs = len(robot.dofs)
+    home = robot.home[:dofs]
+    lower = robot.limits.lower[:dofs]
+    upper = robot.limits.upper[:dofs]
+    return (
+        np.where(np.isfinite(lower), lower, home - math.pi),
+        np.where(np.isfinite(upper), upper, home + math.pi),
+    )
 
 
-def _parts(robot: Robot) -> Iterator[str]:
+def _describe_parts(robot: Robot) -> Iterator[str]:
     yield f"Degrees of freedom: {len(robot.dofs)} ({', '.join(robot.dofs)})"
     if followers := robot.joints[len(robot.dofs) :]:
         yield f"Coupled or passive joints: {', '.join(followers)}"
     efforts = sum(actuator.effort_driven for actuator in robot.actuators)
     yield f"Motors: {len(robot.actuators)}" + (f" ({efforts} effort-driven)" if efforts else "")
-    sensors = ["joints"] * robot.sensors.joints + ["tensions"] * robot.sensors.tensions
+    sensors = []
+    if robot.sensors.joints:
+        sensors.append("joints")
+    if robot.sensors.tensions:
+        sensors.append("tensions")
     sensors += [f"force on {tip}" for tip in robot.sensors.force]
     yield f"Sensors: {', '.join(sensors) or 'none but the motors'}"
 
 
-def _control(robot: Robot, able: Capability) -> Iterator[str]:
-    if able.rank == len(robot.dofs):
+def _describe_underactuation(robot: Robot, capability: Capability) -> Iterator[str]:
+    """Say what each motor moves, if together they cannot set every joint's torque."""
+    if capability.rank == len(robot.dofs):
         return
     yield (
-        f"The motors control {able.rank} of the {len(robot.dofs)} degrees of freedom. Springs and "
-        "contact decide the rest, so a tip sets the size of its force but not the direction."
+        f"The motors control {capability.rank} of the {len(robot.dofs)} degrees of freedom. "
+        "Springs and contact decide the rest, so a tip sets the size of its force but not the "
+        "direction."
     )
-    for actuator, arms in zip(robot.actuators, able.torque_map.T, strict=True):
-        turned = [dof for dof, arm in zip(robot.dofs, arms, strict=True) if abs(arm) > 1e-9]
-        yield f"  {actuator.name} moves {', '.join(turned) or 'nothing'}"
+    for actuator, arms in zip(robot.actuators, capability.torque_map.T, strict=True):
+        moved = [robot.dofs[dof] for dof in np.flatnonzero(np.abs(arms) > _SMALLEST_ARM)]
+        yield f"  {actuator.name} moves {', '.join(moved) or 'nothing'}"
 
 
-def _tautness(robot: Robot) -> Iterator[str]:
+def _describe_tendons(robot: Robot) -> Iterator[str]:
+    """Say whether the tendons can stay taut everywhere, and whether friction is too much."""
     if not robot.tendons.names:
         return
-    pose, held = Kinematics(robot), []
-    lower, upper = _ranges(robot)
-    for positions in np.random.default_rng(0).uniform(lower, upper, (POSES, len(robot.dofs))):
-        try:
-            held.append(Capability(pose.move_to(positions)).can_hold())
-        except InputError:  # its loops do not close there
-            pose = Kinematics(robot)
+    held = _holds_at_random_poses(robot)
     if all(held):
         verdict = f"They can all stay taut and within bounds, at each of {len(held)} random poses."
     else:
         verdict = f"They can all stay taut at only {sum(held)} of {len(held)} random poses."
         verdict += " Add an opposing tendon or a spring, or widen `tension`."
     yield f"Tendons: {len(robot.tendons.names)}. {verdict}"
-    strongest = np.abs(Kinematics(robot).tendon_map()[1]) @ robot.tendons.highest
-    resisted = robot.friction[: len(strongest)] + robot.damping[: len(strongest)]  # at 1 rad/s
-    if stuck := [
-        d for d, s, r in zip(robot.dofs, strongest, resisted, strict=True) if 0 < s < 4 * r
-    ]:
+    if stiff := _joints_with_much_friction(robot):
         yield (
-            f"  Friction and damping take much of their pull at {', '.join(stuck)}. If the URDF's "
+            f"  Friction and damping take much of their pull at {', '.join(stiff)}. If the URDF's "
             "values are placeholders, set true ones under `joints`."
+        )
+
+
+def _holds_at_random_poses(robot: Robot) -> list[bool]:
+    """Return for each of up to POSES poses whether tensions within bounds can hold it."""
+    pose = Kinematics(robot)
+    lower, upper = _joint_ranges(robot)
+    held = []
+    for positions in np.random.default_rng(0).uniform(lower, upper, (POSES, len(robot.dofs))):
+        try:
+            held.append(Capability(pose.move_to(positions)).can_hold())
+        except InputError:  # its loops do not close there
+            pose = Kinematics(robot)
+    return held
+
+
+def _joints_with_much_friction(robot: Robot) -> list[str]:
+    """Return the joints whose friction at 1 rad/s takes much of their tendons' torque at home."""
+    dofs = len(robot.dofs)
+    _travel, moment_arms = Kinematics(robot).tendon_map()
+    available = np.abs(moment_arms) @ robot.tendons.highest
+    friction = robot.friction[:dofs] + robot.damping[:dofs]
+    is_hindered = (available > 0) & (available < _PULL_OVER_FRICTION * friction)
+    return [robot.dofs[dof] for dof in np.flatnonzero(is_hindered)]
+
+
+def _describe_tip_forces(robot: Robot, capability: Capability, where: str) -> Iterator[str]:
+    """Give a line to each tip that presses one way only, and a table to those that can steer."""
+    steerable = []
+    for tip in robot.tips:
+        force = capability.only_force(tip)
+        if force is None:
+            steerable.append(tip)
+            continue
+        size = float(np.linalg.norm(force))
+        direction = force / (size or 1.0)
+        way = ", ".join(f"{round(part, 2) + 0.0:g}" for part in direction)  # + 0.0 makes -0 into 0
+        yield f"Held still {where}, {tip} presses with up to {size:.1f} N, along ({way}) only."
+    if not steerable:
+        return
+    width = max(map(len, robot.tips))
+    yield f"Largest tip force {where} [N], along each axis of {robot.links[0]}:"
+    yield f"  {'':<{width}}" + "".join(f"{sign + axis:>8}" for axis in "xyz" for sign in "+-")
+    directions = [sign * axis for axis in np.eye(3) for sign in (1, -1)]
+    for tip in steerable:
+        cells = [_force_cell(capability.largest_force(tip, direction)) for direction in directions]
+        yield f"  {tip:<{width}}" + "".join(f" {cell:>7}" for cell in cells)
+
+
+def _force_cell(force: float) -> str:
+    if math.isinf(force):
+        return "no limit"
+    return f"{force:.1f}" if force < 100 else f"{force:.0f}"
+
+
+def _describe_step_force(robot: Robot, capability: Capability) -> Iterator[str]:
+    """Say how coarse the force is, if any motor is a stepper."""
+    force, motor = max(capability.step_force(tip) for tip in robot.tips)
+    if motor:
+        yield (
+            f"One motor step changes the force on a {HARD_SURFACE:,.0f} N/m surface by up to "
+            f"{force:.2g} N ({motor})."
         )

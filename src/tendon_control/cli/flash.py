@@ -16,7 +16,8 @@ from tendon_control.model.load import load_robot
 
 logger = logging.getLogger(__name__)
 
-_NAME_TRIES, _NAME_TIME = 5, 0.1  # [s] that the board takes to store a name
+_NAME_TRIES = 5
+_REPLY_TIME = 0.1  # [s] that the board may take to store a name, or to answer
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -44,21 +45,30 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def name_board(port: str, name: str, clock: Clock) -> None:
-    """Store a name in the board, and read it back. A board named '' fits any robot."""
+    """Store a name in the board, and read it back. A board named '' fits any robot.
+
+    Raises:
+        RunError: If the board does not answer, or does not keep the name.
+    """
+    padded_name = name.encode().ljust(MAX_NAME_BYTES, b"\0")
     with contextlib.closing(BoardLink(port, clock)) as link:
+
+        def exchange(message: Message, payload: bytes) -> None:
+            link.send(message, payload)
+            clock.sleep(_REPLY_TIME)
+            link.poll()
+
         handshake([link], clock)
         for _ in range(_NAME_TRIES):
             if link.identity and link.identity.name == name:
                 return
-            for message in (Message.SET_NAME, Message.HELLO):
-                payload = name.encode().ljust(MAX_NAME_BYTES, b"\0")
-                link.send(message, payload if message == Message.SET_NAME else b"")
-                clock.sleep(_NAME_TIME)
-                link.poll()
+            exchange(Message.SET_NAME, padded_name)
+            exchange(Message.HELLO, b"")  # the answer renews `link.identity`
     raise RunError(f"The board on {port} did not keep its name. Run `tendonctl flash` again.")
 
 
 def _chosen_board(robot: str, name: str | None) -> tuple[str, BoardSettings]:
+    """Return the board's name and settings. A bare kind, such as `uno`, has the name ''."""
     if robot.lower() in KINDS:
         if name:
             raise InputError("--board picks one of a robot's boards. Give the robot, not a kind.")

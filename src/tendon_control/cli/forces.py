@@ -3,7 +3,8 @@
 import argparse
 import dataclasses
 import json
-from collections.abc import Iterable, Sequence
+import math
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -52,57 +53,70 @@ def _as_json(analysis: ForceAnalysis) -> dict[str, Any]:
 
 
 def _as_text(analysis: ForceAnalysis) -> str:
-    counts = "Internal forces: {active} active, of which {co_contraction} co-contraction; "
-    counts = (counts + "{preload} preload.").format(**analysis.dimensions)
+    """Return the verdict, and then either the optimum's tables or what stands in the way."""
+    counts = (
+        "Internal forces: {active} active, of which {co_contraction} co-contraction; "
+        "{preload} preload."
+    ).format(**analysis.dimensions)
     if analysis.unresisted:
         return (
             f"The load cannot be held: it moves {', '.join(analysis.unresisted)} in a way that no "
             f"connection or tendon resists.\n{counts}"
         )
     if not analysis.feasible:
-        rows = ([item.part, item.limit, f"{-item.margin:.4g}"] for item in analysis.blocking)
-        return f"The load cannot be held: these limits cannot all be met.\n{counts}\n\n" + _table(
-            ["part", "limit", "missed by [N]"], rows
-        )
-    margins = {(item.part, item.limit): _number(item.margin) for item in analysis.margins}
+        rows = [[item.part, item.limit, f"{-item.margin:.4g}"] for item in analysis.blocking]
+        table = _table(["part", "limit", "missed by [N]"], rows)
+        return f"The load cannot be held: these limits cannot all be met.\n{counts}\n\n{table}"
+    paragraphs = [
+        f"The load can be held. Margins are in newtons.\n{counts}",
+        _tendon_table(analysis),
+        _connection_table(analysis),
+        _motor_table(analysis),
+    ]
+    return "\n\n".join(filter(None, paragraphs))
 
-    def margins_of(part: str, *kinds: str) -> list[str]:
-        return [margins.get((part, kind), "-") for kind in kinds]
 
-    tendons = _table(
-        ["tendon", "tension [N]", "above min", "below max"],
-        (
-            [name, _number(tension), *margins_of(name, "min_tension", "max_tension")]
-            for name, tension in analysis.tensions.items()
-        ),
-    )
-    connections = _table(
+def _tendon_table(analysis: ForceAnalysis) -> str:
+    rows = [
+        [name, _number(tension), *_margins(analysis, name, ("min_tension", "max_tension"))]
+        for name, tension in analysis.tensions.items()
+    ]
+    return _table(["tendon", "tension [N]", "above min", "below max"], rows)
+
+
+def _connection_table(analysis: ForceAnalysis) -> str:
+    rows = []
+    for name, force in analysis.forces.items():
+        torque = math.hypot(*analysis.torques[name])
+        margins = _margins(analysis, name, ("min_force", "max_force", "friction"))
+        rows.append([name, *map(_number, force), _number(torque), *margins])
+    return _table(
         ["connection", "fx [N]", "fy", "fz", "|torque| [N m]", "above min", "below max", "in cone"],
-        (
-            [
-                name,
-                *map(_number, [*force, sum(analysis.torques[name] ** 2) ** 0.5]),
-                *margins_of(name, "min_force", "max_force", "friction"),
-            ]
-            for name, force in analysis.forces.items()
-        ),
+        rows,
     )
-    motors = _table(
-        ["motor", "reel in [mm]"],
-        ([name, _number(1e3 * travel)] for name, travel in analysis.reel_in.items()),
-    )
-    head = f"The load can be held. Margins are in newtons.\n{counts}"
-    return "\n\n".join(filter(None, [head, tendons, connections, motors]))
+
+
+def _motor_table(analysis: ForceAnalysis) -> str:
+    rows = [[name, _number(1e3 * travel)] for name, travel in analysis.reel_in.items()]
+    return _table(["motor", "reel in [mm]"], rows)
+
+
+def _margins(analysis: ForceAnalysis, part: str, limits: Sequence[str]) -> list[str]:
+    """Return a part's margin [N] to each of these limits, or a dash where it has no such limit."""
+    own = {item.limit: _number(item.margin) for item in analysis.margins if item.part == part}
+    return [own.get(limit, "-") for limit in limits]
 
 
 def _number(value: float) -> str:
-    return f"{round(value, 4) + 0.0:.4f}"
+    return f"{round(value, 4) + 0.0:.4f}"  # + 0.0 makes -0 into 0
 
 
-def _table(header: Sequence[str], body: Iterable[Sequence[str]]) -> str:
+def _table(header: Sequence[str], body: Sequence[Sequence[str]]) -> str:
+    """Return columns with the names flush left and the rest flush right, or '' without a body."""
+    if not body:
+        return ""
     rows = [header, *body]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = (
-        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows
+    name_width, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
+    return "\n".join(
+        "  ".join([name.ljust(name_width), *map(str.rjust, cells, widths)]) for name, *cells in rows
     )
-    return "\n".join(lines) if len(rows) > 1 else ""

@@ -23,6 +23,9 @@ from tendon_control.report.log import format_header, format_rows
 logger = logging.getLogger(__name__)
 
 _BATCH = 20_000  # rows solved and printed at a time
+_FURTHEST = 1e9  # [m] a position beyond this is taken for a mistake
+_SHORTEST_QUATERNION = 1e-6  # a shorter one is taken for zero
+_LIMIT_ROUNDING = 1e-9  # [rad or m] by which a pinned joint may be past its limit
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -48,74 +51,98 @@ def run(arguments: argparse.Namespace) -> int:
     """Print a row for each target. Returns 1 if any was not solved."""
     robot = load_robot(arguments.robot)
     tips = [robot.links[link] for link in tip_links(robot, arguments.tip)]
-    headless = (POSITION, POSITION + QUATERNION)
-    try:
-        table = read_table(arguments.targets, robot_vocabulary(robot, tips), headless)
-    except InputError as error:
-        if len(tips) > 1 and "no channel here" in str(error):
-            raise InputError(f"{error} For plain x, y and z, name one link with --tip.") from None
-        raise
+    table = _read_targets(arguments.targets, robot, tips)
     tips = [tip for tip in tips if f"{tip}/x" in table.names] or tips
-    targets = np.hstack([_targets(table, tip) for tip in tips])
+    check_orientations(table.names, str(table.path))
+    targets = np.hstack([_poses(table, tip) for tip in tips])
     pinned = [name for name in table.names if name in robot.joints]
     solver = InverseKinematics(robot, tips, pinned=pinned, tolerance=arguments.tolerance)
-    pins, columns = _pins(table, robot, pinned), [robot.dofs.index(name) for name in pinned]
+    pinned_positions = _pinned_positions(table, robot, pinned)
+    pinned_dofs = [robot.dofs.index(name) for name in pinned]
 
     sys.stdout.write(format_header(["solved", *robot.joints]).decode())
-    seed, missed, first_miss = solver.default_seed, 0, ""
-    size = 1 if arguments.path else _BATCH
-    for first in range(0, len(targets), size):
-        part = slice(first, first + size)
-        seeds = np.tile(seed, (len(targets[part]), 1))
-        seeds[:, columns] = pins[part]
-        found = solver.solve_batch(targets[part], seeds)
+    seed = solver.default_seed
+    missed = 0
+    first_miss = ""
+    batch_size = 1 if arguments.path else _BATCH
+    for first in range(0, len(targets), batch_size):
+        batch = slice(first, first + batch_size)
+        seeds = np.tile(seed, (len(targets[batch]), 1))
+        seeds[:, pinned_dofs] = pinned_positions[batch]  # a pinned joint stays at its seed
+        found = solver.solve_batch(targets[batch], seeds)
         rows = np.column_stack([found.solved, found.positions])
         sys.stdout.write(format_rows(rows, exact=True).decode())
         if arguments.path:
             seed = found.positions[0, : len(robot.dofs)]
         if not missed and not found.solved.all():
-            first_miss = _describe_miss(found, table.rows[part].tolist())
+            first_miss = _describe_miss(found, table.rows[batch].tolist())
         missed += int((~found.solved).sum())
-    if missed:
-        logger.warning(
-            "%s: %d of %d targets were not reached; their rows hold the nearest pose found. %s",
-            *(table.path, missed, len(targets), first_miss),
-        )
-    return int(missed > 0)
+    if not missed:
+        return 0
+    logger.warning(
+        "%s: %d of %d targets were not reached; their rows hold the nearest pose found. %s",
+        table.path,
+        missed,
+        len(targets),
+        first_miss,
+    )
+    return 1
 
 
-def _targets(table: Table, tip: str) -> Floats:
-    """Return a tip's targets, shape (rows, 7). A row without an orientation has NaN for it."""
-    check_orientations(table.names, str(table.path))
-    targets = np.full((len(table.rows), 7), np.nan)
-    targets[:, :3] = table.numbers([f"{tip}/{part}" for part in POSITION])
-    for row in np.flatnonzero(np.abs(targets[:, :3]).max(axis=1) >= 1e9)[:1]:
-        raise table.error(row, "the position is a million kilometres away. Give it in m.")
-    for parts in (QUATERNION, ANGLES):
-        names = [f"{tip}/{part}" for part in parts]
-        if set(names) & set(table.names):
-            values = table.numbers(names, or_none=True)
-            targets[:, 3:] = values if parts == QUATERNION else [from_angles(*v) for v in values]
-    lengths = np.hypot.reduce(targets[:, 3:], axis=1)
-    for row in np.flatnonzero(lengths < 1e-6)[:1]:
-        raise table.error(row, "the quaternion is zero. For no turn, give qw = 1.")
-    targets[:, 3:] /= lengths[:, None]
-    return targets
+def _read_targets(path: Path, robot: Robot, tips: Sequence[str]) -> Table:
+    """Read the table. Without headings, its columns are a position and perhaps a quaternion."""
+    without_headings = (POSITION, POSITION + QUATERNION)
+    try:
+        return read_table(path, robot_vocabulary(robot, tips), without_headings)
+    except InputError as error:
+        if len(tips) > 1 and "no channel here" in str(error):
+            raise InputError(f"{error} For plain x, y and z, name one link with --tip.") from None
+        raise
 
 
-def _pins(table: Table, robot: Robot, pinned: Sequence[str]) -> Floats:
-    pins = table.numbers(pinned)
-    for name, values in zip(pinned, pins.T, strict=True):
-        at = robot.dofs.index(name)
-        lower, upper = robot.limits.lower[at], robot.limits.upper[at]
-        for row in np.flatnonzero((values < lower - 1e-9) | (values > upper + 1e-9))[:1]:
+def _poses(table: Table, tip: str) -> Floats:
+    """Return a tip's targets (rows, 7) in the root link's frame: x, y, z [m], qx, qy, qz, qw."""
+    positions = table.numbers([f"{tip}/{part}" for part in POSITION])
+    too_far = np.flatnonzero(np.abs(positions).max(axis=1) >= _FURTHEST)
+    if len(too_far):
+        raise table.error(too_far[0], "the position is a million kilometres away. Give it in m.")
+    return np.hstack([positions, _unit_quaternions(table, tip)])
+
+
+def _unit_quaternions(table: Table, tip: str) -> Floats:
+    """Return a tip's orientations (rows, 4), which are NaN in a row that gives none."""
+    quaternion_names = [f"{tip}/{part}" for part in QUATERNION]
+    angle_names = [f"{tip}/{part}" for part in ANGLES]
+    quaternions = np.full((len(table.rows), 4), np.nan)
+    if any(name in table.names for name in quaternion_names):
+        quaternions[:] = table.numbers(quaternion_names, or_none=True)
+    if any(name in table.names for name in angle_names):
+        quaternions[:] = [from_angles(*row) for row in table.numbers(angle_names, or_none=True)]
+    lengths = np.hypot.reduce(quaternions, axis=1)
+    zero = np.flatnonzero(lengths < _SHORTEST_QUATERNION)
+    if len(zero):
+        raise table.error(zero[0], "the quaternion is zero. For no turn, give qw = 1.")
+    return quaternions / lengths[:, None]
+
+
+def _pinned_positions(table: Table, robot: Robot, pinned: Sequence[str]) -> Floats:
+    """Return the pinned joints' columns [rad or m] (rows, pinned), checked against their limits."""
+    positions = table.numbers(pinned)
+    for name, values in zip(pinned, positions.T, strict=True):
+        dof = robot.dofs.index(name)
+        lower = robot.limits.lower[dof]
+        upper = robot.limits.upper[dof]
+        outside = (values < lower - _LIMIT_ROUNDING) | (values > upper + _LIMIT_ROUNDING)
+        if outside.any():
+            row = int(np.argmax(outside))
             raise table.error(
                 row,
                 f"'{name}' is {values[row]:g}, outside its limits. Give {lower:g} to {upper:g}.",
             )
-    return pins
+    return positions
 
 
 def _describe_miss(found: IkSolution, rows: Sequence[int]) -> str:
-    at = int(np.argmin(found.solved))
-    return f"Row {rows[at]} is {found.distance[at]:.3g} m and {found.angle[at]:.3g} rad off."
+    """Say how far off a batch's first unsolved target is. `rows` are their numbers in the file."""
+    miss = int(np.argmin(found.solved))
+    return f"Row {rows[miss]} is {found.distance[miss]:.3g} m and {found.angle[miss]:.3g} rad off."

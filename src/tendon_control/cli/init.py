@@ -19,6 +19,10 @@ from tendon_control.model.robot import Robot
 
 logger = logging.getLogger(__name__)
 
+_LONGEST_RUN = 20  # [s] a slower robot goes only part of the way round
+_MOST_FOLDERS_UP = 2  # a URDF that is further from the new folder is named by its absolute path
+_YAML_WORDS = ("null", "true", "false")  # without quotes, these would not read back as text
+
 _ROBOT = """\
 # What the URDF cannot say, in SI units and radians. `tendonctl check` validates this file.
 version: 1
@@ -76,10 +80,11 @@ def run(arguments: argparse.Namespace) -> int:
     home = starter.choose_home(robot, tips[0])
     files = {
         folder / "robot.yaml": _robot_file(robot, tips, home, folder),
-        folder / "scenario.yaml": _scenario(robot, tips, home),
+        folder / "scenario.yaml": _scenario_file(robot, tips, home),
     }
-    for path in filter(os.path.lexists, files):
-        raise InputError(f"{path}: exists already. Move it, or give --out another folder.")
+    for path in files:
+        if os.path.lexists(path):
+            raise InputError(f"{path}: exists already. Move it, or give --out another folder.")
     for path, text in files.items():
         write_atomically(path, text)
         print(path)
@@ -88,10 +93,11 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _robot_file(robot: Robot, tips: tuple[str, ...], home: Floats, folder: Path) -> str:
+    """Return the text of `robot.yaml`, to be saved in `folder`. `home` is [rad or m] (d,)."""
     urdf = robot.urdf_path.absolute()
     relative = os.path.relpath(urdf.parent.resolve() / urdf.name, folder.resolve())
     return _ROBOT.format(
-        urdf=_quoted(relative if relative.count("../") <= 2 else str(urdf)),
+        urdf=_quoted(relative if relative.count("../") <= _MOST_FOLDERS_UP else str(urdf)),
         tips=", ".join(map(_quoted, tips)),
         home="\n".join(f"  {_quoted(n)}: {q:.10g}" for n, q in zip(robot.dofs, home, strict=True)),
         joint=_quoted(robot.dofs[0]),
@@ -99,37 +105,44 @@ def _robot_file(robot: Robot, tips: tuple[str, ...], home: Floats, folder: Path)
     )
 
 
-def _scenario(robot: Robot, tips: tuple[str, ...], home: Floats) -> str:
-    """The motion starts from rest at home, and eases into one lap."""
-    tip, circle = tips[0], starter.choose_circle(robot, tips[0], home)
+def _scenario_file(robot: Robot, tips: tuple[str, ...], home: Floats) -> str:
+    """Return the text of `scenario.yaml`: from rest at `home` [rad or m] (d,), one eased lap.
+
+    The first tip draws a circle if it can. Otherwise the joints that move it swing.
+    """
+    tip = tips[0]
+    circle = starter.choose_circle(robot, tip, home)
     swings = starter.joint_swings(robot, home) * moved_by(robot, robot.link_index(tip))
-    rate = circle.rate if circle else starter.easy_rate(robot, swings)
-    seconds = min(math.ceil(math.tau / rate), 20)
+    rate = circle.rate if circle else starter.easy_rate(robot, swings)  # [rad/s] round the lap
+    seconds = min(math.ceil(math.tau / rate), _LONGEST_RUN)
     angle = f"{min(math.tau, rate * seconds):.5g}*smoothstep(t/{seconds})"
     if circle:
-        description, prefix = f"{tip} draws a circle", f"{tip}/" * (len(tips) > 1)
-        values = [f"{value:.6f}" for value in circle.start]
-        values[circle.axes[0]] += f" + {circle.radius:.2g}*sin({angle})"
-        values[circle.axes[1]] += f" + {circle.radius:.2g}*(1 - cos({angle}))"
-        channels = {prefix + axis: value for axis, value in zip("xyz", values, strict=True)}
+        description = f"{tip} draws a circle"
+        formulas = _circle_formulas(circle, angle, prefix=f"{tip}/" if len(tips) > 1 else "")
     else:
         description = f"The joints that move {tip} swing to and fro"
-        channels = {
-            name: f"{q:.10g} + {swing:.2g}*sin({angle})"
-            for name, q, swing in zip(robot.dofs, home, swings, strict=True)
+        formulas = {
+            name: f"{position:.10g} + {swing:.2g}*sin({angle})"
+            for name, position, swing in zip(robot.dofs, home, swings, strict=True)
             if swing > 0
         }
-    lines = [f"  {_quoted(name)}: {_quoted(value)}" for name, value in channels.items()]
+    lines = [f"  {_quoted(name)}: {_quoted(formula)}" for name, formula in formulas.items()]
     return _SCENARIO.format(
         description=_quoted(description), duration=seconds, reference="\n".join(lines)
     )
 
 
+def _circle_formulas(circle: starter.Circle, angle: str, prefix: str) -> dict[str, str]:
+    """Return the formulas for x, y and z [m] by channel, given the one for the angle [rad]."""
+    sine_axis, cosine_axis = circle.axes
+    formulas = [f"{value:.6f}" for value in circle.start]
+    formulas[sine_axis] += f" + {circle.radius:.2g}*sin({angle})"
+    formulas[cosine_axis] += f" + {circle.radius:.2g}*(1 - cos({angle}))"
+    return {prefix + axis: formula for axis, formula in zip("xyz", formulas, strict=True)}
+
+
 def _quoted(text: str) -> str:
     """Return a YAML scalar that reads back as this text."""
-    plain = re.fullmatch(r"[A-Za-z_][\w./-]*", text) and text.lower() not in (
-        "null",
-        "true",
-        "false",
-    )
-    return text if plain else json.dumps(text, ensure_ascii=not text.isprintable())
+    if re.fullmatch(r"[A-Za-z_][\w./-]*", text) and text.lower() not in _YAML_WORDS:
+        return text
+    return json.dumps(text, ensure_ascii=not text.isprintable())

@@ -14,6 +14,11 @@ from tendon_control.backends.stepper.wiring import (
 )
 from tendon_control.cli.connection import add_connection_arguments, connected
 from tendon_control.model.load import load_robot
+from tendon_control.model.robot import Actuator, Robot
+
+_STEP_TOLERANCE = 2  # steps by which a jog may fall short and still count as complete
+_STATE_TIME = 0.05  # [s] for the boards to report their switches
+_LOAD_CELL_LAGS = 4  # how many times its own delay a load cell is given to deliver a sample
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -40,27 +45,34 @@ def run(arguments: argparse.Namespace) -> int:
     motor, distance = checked_jog(robot, arguments.motor, arguments.distance)
     actuator = robot.actuators[motor]
     unit = "rad" if actuator.settings.type == "geared_joint" else "m"
-    with connected(
-        arguments, robot, f"{actuator.name} will move by {distance:g} {unit}."
-    ) as boards:
+    plan = f"{actuator.name} will move by {distance:g} {unit}."
+    with connected(arguments, robot, plan) as boards:
         moved = jog(boards, motor, distance)
         _print_inputs(boards)
-    up, down = ("reeled in", "paid out") if actuator.joint < 0 else ("gone up", "gone down")
-    subject = (
-        "Its tendon" if actuator.joint < 0 else f"The position of {robot.dofs[actuator.joint]}"
-    )
-    verb = "been " * (actuator.joint < 0) + (up if distance > 0 else down)
     print(f"{actuator.name} made {round(moved / actuator.step)} steps, {moved:.4g} {unit}.")
-    print(f"{subject} should have {verb}. If it went the other way, change `reverse`.")
-    if abs(moved - distance) > 2 * actuator.step:
+    expected = _expected_motion(robot, actuator, distance)
+    print(f"{expected} If it went the other way, change `reverse`.")
+    if abs(moved - distance) > _STEP_TOLERANCE * actuator.step:
         print("It stopped short, at its switch or at a sensor's limit.")
         return 1
     return 0
 
 
+def _expected_motion(robot: Robot, actuator: Actuator, distance: float) -> str:
+    """Say what the user should have seen of a jog by `distance` [m or rad]."""
+    winds_tendon = actuator.joint < 0
+    if winds_tendon:
+        return f"Its tendon should have been {'reeled in' if distance > 0 else 'paid out'}."
+    joint = robot.dofs[actuator.joint]
+    return f"The position of {joint} should have gone {'up' if distance > 0 else 'down'}."
+
+
 def _print_inputs(boards: Boards) -> None:
-    robot, inputs, motors = boards.robot, wired_inputs(boards.robot), wired_motors(boards.robot)
-    boards.idle(0.05 + 4 * boards.cell_lag(""))
+    """Wait for fresh samples, and print each wired switch and sensor with its pin."""
+    robot = boards.robot
+    inputs = wired_inputs(robot)
+    motors = wired_motors(robot)
+    boards.idle(_STATE_TIME + _LOAD_CELL_LAGS * boards.cell_lag())
     for actuator, pressed in zip(robot.actuators, boards.bits("pressed"), strict=True):
         if pin := motors[actuator.name].home.switch:
             print(f"{actuator.name + ' switch':<24}{pin:<5}{'pressed' if pressed else 'free'}")

@@ -30,7 +30,14 @@ COMMANDS = {
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run `tendonctl`. Returns 0 for success, 1 for a fault or a miss, and 2 for bad input."""
+    """Run `tendonctl`.
+
+    Args:
+        argv: The words after the program's name. By default, those of this process.
+
+    Returns:
+        The exit status: 0 for success, 1 for a fault or a miss, and 2 for bad input.
+    """
     words = list(sys.argv[1:] if argv is None else argv)
     parser = argparse.ArgumentParser(
         prog="tendonctl", description="Control tendon-driven fingers and hands, and stepper arms."

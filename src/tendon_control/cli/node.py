@@ -27,42 +27,68 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     """Run until the run ends, or for a node without the hardware until Ctrl-C."""
-    name = arguments.name
-    if name == "pipeline":
+    if arguments.name == "pipeline":
         return run_command.run(arguments)
-    if name == "plan":
-        from tendon_control.ros.plan import robot_plan, scenario_plan
-
-        if arguments.of == "robot":
-            plan = robot_plan(load_robot(arguments.scenario))
-        else:
-            plan = scenario_plan(run_command.load(arguments), mock=arguments.of == "mock")
-        print(json.dumps(plan))
+    if arguments.name == "plan":
+        _print_plan(arguments)
         return 0
     require_ros()
-    from tendon_control.ros.alone import pose, serve
-    from tendon_control.ros.session import Session
-
-    if name == "poser":
-        robot = load_robot(arguments.scenario)
-        with Session(arguments.ros_args, arguments.namespace) as session:
-            pose(session, robot)
-        return 0
-    scenario = run_command.load(arguments)
-    stages = [kind.name for kind in stage_types(scenario)]
-    if name == "hardware":
+    if arguments.name == "hardware":
+        stages = [kind.name for kind in stage_types(run_command.load(arguments))]
         arguments.without += [*stages, "display"]
         return run_command.run(arguments)
-    if name not in (known := [*stages, "display", "controllers", "hardware", "pipeline"]):
-        raise InputError(f"{scenario.path}: has no node {shorten(name)}. {suggest(name, known)}")
-    names = [s for s in stages if s not in arguments.without] if name == "controllers" else [name]
-    if not names:
-        raise InputError("--without leaves no controller to run.")
-    with Session(arguments.ros_args, arguments.namespace) as session:
-        # `run --separate` has made the hardware, so it knows, and says, whether time waits.
-        realtime = arguments.realtime or (arguments.run is None and _is_live(scenario))
-        serve(session, scenario, names, realtime, arguments.run)
+    if arguments.name == "poser":
+        _run_poser(arguments)
+    else:
+        _run_without_hardware(arguments)
     return 0
+
+
+def _print_plan(arguments: argparse.Namespace) -> None:
+    from tendon_control.ros.plan import robot_plan, scenario_plan
+
+    if arguments.of == "robot":
+        plan = robot_plan(load_robot(arguments.scenario))
+    else:
+        plan = scenario_plan(run_command.load(arguments), mock=arguments.of == "mock")
+    print(json.dumps(plan))
+
+
+def _run_poser(arguments: argparse.Namespace) -> None:
+    from tendon_control.ros.alone import pose
+    from tendon_control.ros.session import Session
+
+    robot = load_robot(arguments.scenario)  # for this node, that argument names a robot
+    with Session(arguments.ros_args, arguments.namespace) as session:
+        pose(session, robot)
+
+
+def _run_without_hardware(arguments: argparse.Namespace) -> None:
+    """Run one stage, every stage, or the display."""
+    from tendon_control.ros.alone import serve
+    from tendon_control.ros.session import Session
+
+    scenario = run_command.load(arguments)
+    names = _chosen_nodes(scenario, arguments.name, arguments.without)
+    # `run --separate` has made the hardware, so it knows, and says, whether time waits.
+    started_by_run = arguments.run is not None
+    realtime = arguments.realtime or (not started_by_run and _is_live(scenario))
+    with Session(arguments.ros_args, arguments.namespace) as session:
+        serve(session, scenario, names, realtime, arguments.run)
+
+
+def _chosen_nodes(scenario: Scenario, name: str, without: list[str]) -> list[str]:
+    """Return the nodes that NAME stands for. Raises InputError if there are none."""
+    stages = [kind.name for kind in stage_types(scenario)]
+    known = [*stages, "display", "controllers", "hardware", "pipeline"]
+    if name not in known:
+        raise InputError(f"{scenario.path}: has no node {shorten(name)}. {suggest(name, known)}")
+    if name != "controllers":
+        return [name]
+    chosen = [stage for stage in stages if stage not in without]
+    if not chosen:
+        raise InputError("--without leaves no controller to run.")
+    return chosen
 
 
 def _is_live(scenario: Scenario) -> bool:

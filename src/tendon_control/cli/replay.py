@@ -37,9 +37,10 @@ def run(arguments: argparse.Namespace) -> int:
     summary = _read_summary(folder / SUMMARY)
     shown = {key: summary["settings"].get(key) for key in ("robot", "surface", "object")}
     settings = validate(ScenarioFile, Document(str(folder / SUMMARY), shown))
-    known = str(summary.get("robot_file"))
+    saved_file = str(summary.get("robot_file"))
+    saved_robot = saved_file if Path(saved_file).is_file() else settings.robot
     try:
-        robot = load_robot(arguments.robot or (known if Path(known).is_file() else settings.robot))
+        robot = load_robot(arguments.robot or saved_robot)
     except InputError as error:
         raise InputError(f"{error} Name the run's robot with --robot.") from None
     log = SavedLog(folder / LOG)
@@ -49,7 +50,8 @@ def run(arguments: argparse.Namespace) -> int:
         )
     scene = Scene(robot, log.columns, settings.surface, settings.object)
     server = start_server(arguments.view_port)
-    replay = Replay(Page(server, str(summary.get("scenario")), scene, log.columns), log)
+    page = Page(server, str(summary.get("scenario")), scene, log.columns)
+    replay = Replay(page, log)
     with contextlib.suppress(KeyboardInterrupt):
         announce(address_of(server), "Ctrl-C ends the replay.")
         while True:
@@ -59,6 +61,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _read_summary(path: Path) -> dict[str, Any]:
+    """Return a run's `summary.json`. Raises InputError if the file is anything else."""
     text = read_text(path, _MAX_SUMMARY_BYTES)
     with contextlib.suppress(ValueError, RecursionError, TypeError, KeyError):
         summary = json.loads(text)

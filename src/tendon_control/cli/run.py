@@ -7,7 +7,7 @@ import sys
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
-from typing import cast
+from typing import NamedTuple, cast
 
 from tendon_control.backends.backend import DEFAULT_BACKEND, find_backend
 from tendon_control.backends.ros2_control.settings import Ros2ControlSettings
@@ -25,9 +25,13 @@ from tendon_control.scenario.metrics import METRICS
 from tendon_control.scenario.plain import open_stages, run_plain
 from tendon_control.scenario.run import Result, Run
 
-# A run, a way to get what takes the page's targets, and the call that ticks until the end.
-_Runner = tuple[Run, Callable[[], Targets], Callable[[], None]]
-_NO_RECORD = contextlib.nullcontext()
+
+class _Runner(NamedTuple):
+    """A run that is ready to be driven, with or without ROS."""
+
+    run: Run
+    make_targets: Callable[[], Targets]  # returns what takes the live page's targets
+    drive: Callable[[], None]  # opens the hardware, and ticks until the run is over
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -76,22 +80,23 @@ def load(arguments: argparse.Namespace) -> Scenario:
 def run(arguments: argparse.Namespace) -> int:
     """Run the scenario. Returns 0 if it passed, and 1 after a fault, a miss or Ctrl-C."""
     scenario = load(arguments)
-    runner = _plain_runner if arguments.no_ros else _ros_runner
-    with contextlib.ExitStack() as page:  # it outlasts the run
-        with (
-            runner(scenario, arguments) as (started, targets, drive),
-            _NO_RECORD if arguments.no_record else record(started, arguments.out) as recording,
-        ):
+    open_runner = _plain_runner if arguments.no_ros else _ros_runner
+    with contextlib.ExitStack() as page:  # it outlasts the run, to replay it
+        with open_runner(scenario, arguments) as runner, contextlib.ExitStack() as files:
+            recording = None
+            if not arguments.no_record:
+                recording = files.enter_context(record(runner.run, arguments.out))
             viewer = None
             if arguments.view:
-                viewer = page.enter_context(viewing(started, targets(), arguments.view_port))
-            with progress_of(started), ending_on_signals(started):
-                drive()
-            if not recording:
-                return print_result(started.result(), None)
-        assert recording
+                targets = runner.make_targets()
+                viewer = page.enter_context(viewing(runner.run, targets, arguments.view_port))
+            with progress_of(runner.run), ending_on_signals(runner.run):
+                runner.drive()
+            if recording is None:
+                return print_result(runner.run.result(), None)
+        assert recording  # whose result and report exist now that its files are closed
         status = print_result(recording.result, recording.report)
-        if viewer and is_attended() and not started.interrupted:
+        if viewer and is_attended() and not runner.run.interrupted:
             print("The page now replays the run. Ctrl-C ends it.", file=sys.stderr)
             viewer.replay(recording.report.with_name(LOG))
     return status
@@ -99,19 +104,22 @@ def run(arguments: argparse.Namespace) -> int:
 
 @contextlib.contextmanager
 def _plain_runner(scenario: Scenario, arguments: argparse.Namespace) -> Iterator[_Runner]:
+    """Make the run and its stages for `--no-ros`, and close them afterwards."""
     for option in ("wait", "wait_for", "namespace", "without", "ros_args"):
         if getattr(arguments, option):
             raise InputError(f"--{option.replace('_', '-')} needs ROS. Leave out --no-ros.")
     if scenario.section(Ros2ControlSettings).serve:
         raise InputError(f"{scenario.path}: ros2_control.serve needs ROS. Leave out --no-ros.")
-    with Run(scenario, arguments.realtime, arguments.port) as started:
-        _confirm(started, arguments)
-        with open_stages(started) as stages:
-            yield started, lambda: cast(Targets, stages[0]), lambda: run_plain(started, stages)
+    with Run(scenario, arguments.realtime, arguments.port) as new_run:
+        _confirm(new_run, arguments)
+        with open_stages(new_run) as stages:
+            generator = cast(Targets, stages[0])
+            yield _Runner(new_run, lambda: generator, partial(run_plain, new_run, stages))
 
 
 @contextlib.contextmanager
 def _ros_runner(scenario: Scenario, arguments: argparse.Namespace) -> Iterator[_Runner]:
+    """Make the run and its node graph, and close them afterwards."""
     require_ros()
     from tendon_control.ros.runner import Graph, make_run
     from tendon_control.ros.session import Session
@@ -120,20 +128,20 @@ def _ros_runner(scenario: Scenario, arguments: argparse.Namespace) -> Iterator[_
     words += [f"--set={assignment}" for assignment in arguments.set]
     with (
         Session(arguments.ros_args, arguments.namespace) as session,
-        make_run(session, scenario, arguments.realtime, arguments.port) as started,
+        make_run(session, scenario, arguments.realtime, arguments.port) as new_run,
     ):
-        _confirm(started, arguments)
-        graph = Graph(session, started, arguments.separate, arguments.without, words)
+        _confirm(new_run, arguments)
+        graph = Graph(session, new_run, arguments.separate, arguments.without, words)
         with contextlib.closing(graph):
             drive = partial(graph.hardware.drive, arguments.wait, arguments.wait_for)
-            yield started, graph.targets, drive
+            yield _Runner(new_run, graph.targets, drive)
 
 
-def _confirm(started: Run, arguments: argparse.Namespace) -> None:
+def _confirm(run: Run, arguments: argparse.Namespace) -> None:
     """Ask before a real robot is opened, unless `--yes` or the `start` service answers for it."""
-    scenario = started.scenario
+    scenario = run.scenario
     backend = scenario.backend
-    if started.hardware.simulated or not backend.asks_first or arguments.yes or arguments.wait:
+    if run.hardware.simulated or not backend.asks_first or arguments.yes or arguments.wait:
         return
     homing = "home, then " if backend.homed_pose else ""
     what = f"The reference is checked. The robot will {homing}run {scenario.name}."
@@ -141,16 +149,17 @@ def _confirm(started: Run, arguments: argparse.Namespace) -> None:
 
 
 @contextlib.contextmanager
-def ending_on_signals(started: Run) -> Iterator[None]:
+def ending_on_signals(run: Run) -> Iterator[None]:
     """Let Ctrl-C bring the robot to rest between two ticks. Before the first, it acts at once."""
 
     def interrupt(*_: object) -> None:
-        if not started.supervisor.has_begun:
+        if not run.supervisor.has_begun:
             raise KeyboardInterrupt
-        started.interrupted = True
+        run.interrupted = True
 
     heard = [signal.SIGINT, signal.SIGTERM]
-    heard += [signal.SIGHUP] * (signal.getsignal(signal.SIGHUP) != signal.SIG_IGN)
+    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # under nohup, the run goes on
+        heard.append(signal.SIGHUP)
     before = {number: signal.signal(number, interrupt) for number in heard}
     try:
         yield
@@ -167,6 +176,8 @@ def print_result(result: Result, report: Path | None) -> int:
         print(f"{'late_ticks':<22}{result.late_ticks:>11} of {result.ticks}")
     for miss in result.misses:
         print(f"Missed: {miss}", file=sys.stderr)
-    faults = f" ({result.faults[-1]['name']})" if result.status == "fault" else ""
-    print(f"Result: {result.status}{faults}" + (f"\nReport: {report}" if report else ""))
-    return int(result.status != "passed")
+    cause = f" ({result.faults[-1]['name']})" if result.status == "fault" else ""
+    print(f"Result: {result.status}{cause}")
+    if report:
+        print(f"Report: {report}")
+    return 0 if result.status == "passed" else 1

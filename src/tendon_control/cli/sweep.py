@@ -9,13 +9,14 @@ import logging
 import math
 import sys
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import matplotlib
 import numpy as np
 
+from tendon_control.cli.progress import CLEAR_LINE
 from tendon_control.core.errors import InputError, shorten, suggest
 from tendon_control.core.files.text import write_atomically
 from tendon_control.core.files.yaml_file import parse_value
@@ -33,7 +34,19 @@ from tendon_control.scenario.sweep import Outcome, sweep
 logger = logging.getLogger(__name__)
 
 MAX_CASES = 10_000
-TABLE, PICTURE = "sweep.csv", "sweep.png"
+TABLE = "sweep.csv"
+PICTURE = "sweep.png"
+
+Grid = dict[str, list[Any]]  # the values to try, by dotted key
+
+
+class _SweepRow(NamedTuple):
+    """One case, and what came of it."""
+
+    point: dict[str, Any]  # its value of each key of the grid
+    status: str  # the Result's, or `error` if there is none
+    reason: str  # why it did not pass
+    metrics: dict[str, float]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -49,39 +62,35 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     """Print the table and write it with its plot. Returns 1 unless every case passed."""
-    grid, fixed = _parse_grid(arguments.vary), parse_overrides(arguments.set)
-    for name in set(arguments.metric or ()) - set(METRICS):
-        raise InputError(f"--metric {shorten(name)} is unknown. {suggest(name, METRICS)}")
+    grid = _parse_grid(arguments.vary)
+    fixed = parse_overrides(arguments.set)
+    for name in arguments.metric or ():
+        if name not in METRICS:
+            raise InputError(f"--metric {shorten(name)} is unknown. {suggest(name, METRICS)}")
     if arguments.jobs < 1:
         raise InputError(f"--jobs {arguments.jobs}: give 1 or more.")
     scenario = _check_values(arguments.scenario, fixed, grid)
     points = [dict(zip(grid, values, strict=True)) for values in itertools.product(*grid.values())]
     folder = _make_folder(arguments.out, scenario.name)
     outcomes = _run_all(scenario.path, [fixed | point for point in points], arguments.jobs)
+    rows = [_row_of(point, outcome) for point, outcome in zip(points, outcomes, strict=True)]
 
-    found = [outcome.metrics if isinstance(outcome, Result) else {} for outcome in outcomes]
-    known = [name for name in METRICS if any(name in metrics for metrics in found)]
-    values = {name: np.array([m.get(name, math.nan) for m in found]) for name in known}
-    shown = [n for n in arguments.metric or scenario.settings.expect if n in known] or known
-    verdicts = [_verdict(outcome) for outcome in outcomes]
-    _print_table(points, verdicts, {name: values[name] for name in shown})
-    _write_table(folder / TABLE, points, verdicts, values)
-    failed = np.array([status != "passed" for status, _ in verdicts])
-    title = f"{scenario.name}: {np.count_nonzero(~failed)} of {len(points)} cases passed"
-    print(f"{title}\nTable: {folder / TABLE}")
+    measured = [name for name in METRICS if any(name in row.metrics for row in rows)]
+    asked = arguments.metric or scenario.settings.expect
+    shown = list(dict.fromkeys(name for name in asked if name in measured)) or measured
+    _print_table(rows, shown)
+    _write_table(folder / TABLE, rows, measured)
+    print(_title(scenario, rows))
+    print(f"Table: {folder / TABLE}")
     if shown:
-        shape = [len(own) for own in grid.values()]
-        plotted = {name: values[name].reshape(shape) for name in shown}
-        with matplotlib.rc_context(STYLE):
-            expect = scenario.settings.expect
-            figure = draw_sweep(title, grid, plotted, failed.reshape(shape), expect)
-            save_figure(figure, folder / PICTURE)
+        _write_picture(folder / PICTURE, scenario, grid, rows, shown)
         print(f"Plot: {folder / PICTURE}")
-    return int(failed.any())
+    return 0 if all(row.status == "passed" for row in rows) else 1
 
 
-def _parse_grid(assignments: Sequence[str]) -> dict[str, list[Any]]:
-    grid: dict[str, list[Any]] = {}
+def _parse_grid(assignments: Sequence[str]) -> Grid:
+    """Return the grid that the `--vary KEY=A,B,C` options describe."""
+    grid: Grid = {}
     for assignment in assignments:
         key, _, text = (part.strip() for part in assignment.partition("="))
         if not (key and text) or key in grid:
@@ -91,12 +100,13 @@ def _parse_grid(assignments: Sequence[str]) -> dict[str, list[Any]]:
             raise InputError(
                 f"--vary {shorten(assignment)}: its brackets do not match. Close each."
             )
-    if (count := math.prod(map(len, grid.values()))) > MAX_CASES:
+    count = math.prod(map(len, grid.values()))
+    if count > MAX_CASES:
         raise InputError(f"--vary: {count:,} cases, over the limit of {MAX_CASES:,}. Give fewer.")
     return grid
 
 
-def _check_values(name: str, fixed: dict[str, Any], grid: Mapping[str, list[Any]]) -> Scenario:
+def _check_values(name: str, fixed: dict[str, Any], grid: Grid) -> Scenario:
     """Try every value once before anything runs, and return the first case."""
     first = fixed | {key: values[0] for key, values in grid.items()}
     changes = [{key: value} for key, values in grid.items() for value in values[1:]]
@@ -120,63 +130,79 @@ def _make_folder(out: Path | None, name: str) -> Path:
 
 
 def _run_all(path: Path, cases: list[dict[str, Any]], jobs: int) -> list[Outcome]:
-    """After Ctrl-C, the cases that have ended are kept."""
+    """Return each case's outcome, showing progress. After Ctrl-C, those that ended are kept."""
     outcomes: list[Outcome] = ["not run, after Ctrl-C."] * len(cases)
     logger.info("Running %d cases, %d at a time.", len(cases), min(jobs, len(cases)))
-    began, passed, terminal = time.monotonic(), 0, sys.stderr.isatty()
+    on_terminal = sys.stderr.isatty()
+    began = time.monotonic()
+    passed = 0
     with (
         contextlib.suppress(KeyboardInterrupt),
-        contextlib.closing(sweep(path, cases, jobs)) as ends,
+        contextlib.closing(sweep(path, cases, jobs)) as ended,
     ):
-        for done, (index, outcome) in enumerate(ends, 1):
+        for done, (index, outcome) in enumerate(ended, 1):
             outcomes[index] = outcome
-            passed += _verdict(outcome)[0] == "passed"
+            if isinstance(outcome, Result) and outcome.status == "passed":
+                passed += 1
             left = (time.monotonic() - began) * (len(cases) - done) / done
             text = f"{done} of {len(cases)} done, {passed} passed, about {left:.0f} s left"
-            print(
-                *(("\033[K", text, "\r") if terminal else (text, "\n")),
-                sep="",
-                end="",
-                file=sys.stderr,
-            )
-    if terminal:
-        print("\033[K", end="", file=sys.stderr, flush=True)
+            if on_terminal:
+                print(f"{CLEAR_LINE}{text}", end="\r", file=sys.stderr)
+            else:
+                print(text, file=sys.stderr)
+    if on_terminal:
+        print(CLEAR_LINE, end="", file=sys.stderr, flush=True)
     return outcomes
 
 
-def _verdict(outcome: Outcome) -> tuple[str, str]:
-    """Return a case's status, and the reason for it."""
+def _row_of(point: dict[str, Any], outcome: Outcome) -> _SweepRow:
     if isinstance(outcome, str):
-        return "error", outcome
+        return _SweepRow(point, status="error", reason=outcome, metrics={})
     faults = [f"{fault['name']} at {fault['t']:g} s." for fault in outcome.faults]
-    return outcome.status, " ".join(faults + outcome.misses)
+    return _SweepRow(point, outcome.status, " ".join(faults + outcome.misses), outcome.metrics)
 
 
-def _print_table(
-    points: list[dict[str, Any]], verdicts: list[tuple[str, str]], values: Mapping[str, np.ndarray]
-) -> None:
-    rows = [[*points[0], *(f"{name} [{METRICS[name].unit}]" for name in values), "status"]]
-    for at, (point, (status, reason)) in enumerate(zip(points, verdicts, strict=True)):
-        figures = ["-" if math.isnan(own[at]) else f"{own[at]:.4g}" for own in values.values()]
-        rows.append([*map(label, point.values()), *figures, f"{status}: {reason}".strip(": ")])
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    for *cells, last in rows:
-        print(
-            *(cell.rjust(width) for cell, width in zip(cells, widths, strict=False)), last, sep="  "
-        )
+def _title(scenario: Scenario, rows: Sequence[_SweepRow]) -> str:
+    passed = sum(row.status == "passed" for row in rows)
+    return f"{scenario.name}: {passed} of {len(rows)} cases passed"
 
 
-def _write_table(
-    path: Path,
-    points: list[dict[str, Any]],
-    verdicts: list[tuple[str, str]],
-    values: Mapping[str, np.ndarray],
-) -> None:
+def _print_table(rows: Sequence[_SweepRow], metrics: Sequence[str]) -> None:
+    """Print each case's values, these metrics and its status, in aligned columns."""
+    lines = [[*rows[0].point, *(f"{name} [{METRICS[name].unit}]" for name in metrics), "status"]]
+    for row in rows:
+        figures = [f"{row.metrics[name]:.4g}" if name in row.metrics else "-" for name in metrics]
+        verdict = f"{row.status}: {row.reason}" if row.reason else row.status
+        lines.append([*map(label, row.point.values()), *figures, verdict])
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    for *cells, verdict in lines:
+        print("  ".join([*map(str.rjust, cells, widths), verdict]))
+
+
+def _write_table(path: Path, rows: Sequence[_SweepRow], metrics: Sequence[str]) -> None:
+    """Write the cases as CSV, with these metrics in full precision."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow([*map(as_text, points[0]), "status", *values, "reason"])
-    for at, (point, (status, reason)) in enumerate(zip(points, verdicts, strict=True)):
-        keys = [v if isinstance(v, int | float) else as_text(str(v)) for v in point.values()]
-        figures = ["" if math.isnan(own[at]) else float(own[at]) for own in values.values()]
-        writer.writerow([*keys, status, *figures, as_text(reason)])
+    writer.writerow([*map(as_text, rows[0].point), "status", *metrics, "reason"])
+    for row in rows:
+        values = [v if isinstance(v, int | float) else as_text(str(v)) for v in row.point.values()]
+        figures = [row.metrics.get(name, "") for name in metrics]
+        writer.writerow([*values, row.status, *figures, as_text(row.reason)])
     write_atomically(path, text.getvalue())
+
+
+def _write_picture(
+    path: Path, scenario: Scenario, grid: Grid, rows: Sequence[_SweepRow], metrics: Sequence[str]
+) -> None:
+    """Plot these metrics over the grid, and mark the cases that did not pass."""
+    shape = [len(values) for values in grid.values()]
+    figures = {
+        name: np.reshape([row.metrics.get(name, math.nan) for row in rows], shape)
+        for name in metrics
+    }
+    failed = np.reshape([row.status != "passed" for row in rows], shape)
+    with matplotlib.rc_context(STYLE):
+        picture = draw_sweep(
+            _title(scenario, rows), grid, figures, failed, scenario.settings.expect
+        )
+        save_figure(picture, path)

@@ -13,6 +13,8 @@ from tendon_control.model.load import load_robot
 from tendon_control.report.plots import STYLE, save_figure
 from tendon_control.report.workspace_picture import draw_workspace
 
+# Of all tips together.
+DEFAULT_POINTS = 150_000
 MAX_POINTS = 5_000_000
 
 
@@ -35,7 +37,7 @@ def run(arguments: argparse.Namespace) -> int:
     """Write the picture, and print each tip's extent and the picture's path."""
     robot = load_robot(arguments.robot)
     tips = arguments.tip or robot.tips
-    count = 150_000 // len(tips) if arguments.samples is None else arguments.samples
+    count = DEFAULT_POINTS // len(tips) if arguments.samples is None else arguments.samples
     if not 1 <= count * len(tips) <= MAX_POINTS:
         raise InputError(f"--samples {count}: give 1 to {MAX_POINTS // len(tips):,}.")
     points = sample_workspace(robot, tips, count)
