@@ -59,7 +59,8 @@ def test_a_path_stays_on_one_branch(ik):
 
 def test_several_tips(ik):
     robot = load_robot("hand")
-    pose, tips = Oracle(robot).move_to(robot.home), robot.tips[1:3]
+    pose = Oracle(robot).move_to(robot.home)
+    tips = robot.tips[1:3]
     names = ",".join(f"{tip}/{axis}" for tip in tips for axis in "xyz")
     values = ",".join(str(value) for tip in tips for value in pose.pose(tip).translation)
     assert ik("hand", f"{names}\n{values}\n", "--tolerance", "1e-3")[0] == 0
@@ -98,7 +99,8 @@ STRANGERS = {
 
 @pytest.mark.parametrize("name", [*STRANGERS, "one", "scara", "mimic"])
 def test_init_gives_a_scenario_that_runs(name, tmp_path):
-    urdf, out = STRANGERS.get(name) or odd_robot(name, tmp_path).path, tmp_path / "my robot"
+    urdf = STRANGERS.get(name) or odd_robot(name, tmp_path).path
+    out = tmp_path / "my robot"
     assert main(["init", str(urdf), "--out", str(out)]) == 0
     result, log = simulate(out / "scenario.yaml", {"rate": 200, "duration": 4})
     tip = load_robot(out / "robot.yaml").tips[0]

@@ -14,7 +14,8 @@ def run(tmp_path, *words):
 
 def test_a_run_leaves_its_folder_and_prints_its_metrics(tmp_path, capsys):
     assert run(tmp_path, "finger_press", "--set", "surface.stiffness=8e4") == 0
-    printed, folder = capsys.readouterr().out, tmp_path / "out"
+    printed = capsys.readouterr().out
+    folder = tmp_path / "out"
     summary = json.loads((folder / "summary.json").read_text())
     with open(folder / "log.csv", newline="") as file:
         rows = list(csv.DictReader(file))

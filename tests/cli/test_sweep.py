@@ -12,7 +12,8 @@ def test_each_case_gives_what_it_gives_alone(tmp_path, capsys):
     alone, _ = simulate("finger_press", {"duration": 0.8, "surface.stiffness": 1e5})
     grid = ["--vary", "surface.stiffness=1e3,1e5", "--vary", "surface.point.0=0.058762,0.064"]
     status = main(["sweep", "finger_press", *grid, *SHORT, "--jobs", "2", "--out", str(tmp_path)])
-    rows, printed = list(csv.DictReader((tmp_path / "sweep.csv").open())), capsys.readouterr()
+    rows = list(csv.DictReader((tmp_path / "sweep.csv").open()))
+    printed = capsys.readouterr()
     assert status == 1 and [row["status"] for row in rows] == ["passed", "missed"] * 2
     assert float(rows[2]["tension_max"]) == alone.metrics["tension_max"]
     assert "touch_time" in rows[1]["reason"]

@@ -30,7 +30,8 @@ class Robot:
 
     def __init__(self, peer, qos=10, interface="position"):
         self.order = ["gripper", *reversed(JOINTS)]
-        self.positions, self.commands = dict(START), []
+        self.positions = dict(START)
+        self.commands = []
         self.obeys = True
         self.speaks = True
         self._random = np.random.default_rng(0)
@@ -112,10 +113,8 @@ def test_a_force_needs_a_wrench_topic_and_gets_its_sign_from_it():
     overrides = PATIENT | {"reference": None, "ros2_control.wrenches": {"tip": "fts/wrench"}}
     with Peer() as peer, driving(overrides) as run:
         Robot(peer)
-        wrench, publisher = (
-            WrenchStamped(),
-            peer.node.create_publisher(WrenchStamped, "fts/wrench", 1),
-        )
+        wrench = WrenchStamped()
+        publisher = peer.node.create_publisher(WrenchStamped, "fts/wrench", 1)
         peer.session.every(peer.node, 0.01, lambda: publisher.publish(wrench))
         peer.until(lambda: run.now("t") > 0)
         wrench.wrench.force.z = 4.0
@@ -130,7 +129,8 @@ def test_a_force_needs_a_wrench_topic_and_gets_its_sign_from_it():
 def test_a_clock_that_starts_at_zero_runs_slow_pauses_and_jumps_back():
     overrides = SWAY | {"safety.stale": 0.3, "safety.silence": 1.2, "ros2_control.timeout": 0.5}
     with Peer() as peer, driving(overrides, ["-p", "use_sim_time:=true"]) as run:
-        robot, clock = Robot(peer), peer.node.create_publisher(Clock, "/clock", 10)
+        robot = Robot(peer)
+        clock = peer.node.create_publisher(Clock, "/clock", 10)
 
         def play(start, seconds):
             for step in range(round(seconds / 0.005)):
@@ -141,7 +141,8 @@ def test_a_clock_that_starts_at_zero_runs_slow_pauses_and_jumps_back():
         play(0.0, 0.5)
         robot.speaks = False
         peer.session.pause(0.5)
-        paused_at, began = run.now("t"), time.monotonic()
+        paused_at = run.now("t")
+        began = time.monotonic()
         peer.until(lambda: time.monotonic() > began + 1.5)
         assert run.now("t") == paused_at
         assert 0.1 < paused_at <= 0.51

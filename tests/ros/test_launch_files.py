@@ -134,7 +134,8 @@ def send_goal(peer, goal, seconds):
     point = JointTrajectoryPoint(positions=list(goal.values()), velocities=[0.0] * len(goal))
     point.time_from_start.sec = seconds
     request = FollowJointTrajectory.Goal()
-    request.trajectory.joint_names, request.trajectory.points = list(goal), [point]
+    request.trajectory.joint_names = list(goal)
+    request.trajectory.points = [point]
     handle = client.send_goal_async(request)
     peer.until(handle.done)
     assert handle.result().accepted
@@ -153,7 +154,8 @@ def test_joint_trajectory_controller_commands_our_robot(launch, robot, goal, vic
     patient = "set:=safety.stale=1 ros2_control.timeout=1"
     with Peer() as peer, launch("ros2_control", f"robot:={robot}", "record:=run", patient) as ours:
         peer.watched.append(ours)
-        row, states = peer.hear_rows(), peer.hear(JointState, "joint_states")
+        row = peer.hear_rows()
+        states = peer.hear(JointState, "joint_states")
         peer.until(lambda: row and len(states) > 100)
         assert np.ptp([state.position for state in states], axis=0).max() < 0.005
 

@@ -18,7 +18,8 @@ NETWORK = {"ROS_AUTOMATIC_DISCOVERY_RANGE": "SUBNET", "FASTDDS_BUILTIN_TRANSPORT
 
 class Machine:
     def __init__(self, name):
-        self.name, self.prefix = name, ["ip", "netns", "exec", name]
+        self.name = name
+        self.prefix = ["ip", "netns", "exec", name]
 
     def do(self, command, text=None):
         words = [*self.prefix, *command.split()]

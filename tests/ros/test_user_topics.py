@@ -106,7 +106,8 @@ def test_gains_and_forces_change_in_contact_and_reset_resumes_without_a_jump(pre
     assert np.abs(run["tip/fy"][began:] - FORCE[1]).max() < 0.6
 
     half = WrenchStamped()
-    half.wrench.force.x, half.wrench.force.y = 1.5, -3.0
+    half.wrench.force.x = 1.5
+    half.wrench.force.y = -3.0
     peer.send("target_wrench", half)
     peer.until(lambda: run.now("tip/fy_ref") == -3.0)
     let_pass(peer, run, 0.3)
@@ -131,7 +132,8 @@ def test_targets_from_either_kind_of_publisher_move_the_finger(caplog):
         pose.header.frame_id = "map"
         peer.send("target_pose", pose)
         peer.until(lambda: "no link of the robot" in caplog.text)
-        pose.header.frame_id, at = "base", pose.pose.position
+        pose.header.frame_id = "base"
+        at = pose.pose.position
         at.x, at.y, at.z = start
         peer.send("target_pose", pose)
         peer.until(lambda: np.allclose([run.now(f"tip/{a}") for a in "xyz"], start, atol=5e-4))
@@ -159,7 +161,8 @@ def test_in_real_time_a_trajectory_too_large_to_read_between_ticks_is_refused(ca
 
 
 def test_the_page_of_nodes_lists_exactly_what_there_is():
-    listed, settings = set(), PAGE.with_name("settings.md").read_text()
+    listed = set()
+    settings = PAGE.with_name("settings.md").read_text()
     for node, kind, names in re.findall(
         r"^\| `(\w+)` \| (publishes|hears|serves) \| ([^|]+) \|", PAGE.read_text(), re.MULTILINE
     ):

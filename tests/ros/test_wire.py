@@ -27,7 +27,8 @@ from tendon_control.ros.ticks import TickCodec
 def test_a_tick_is_an_ordinary_joint_state(seed):
     random = np.random.default_rng(seed)
     names = [f"é{'n' * random.integers(9)}/{at}" for at in range(random.integers(2, 40))]
-    values, codec = np.append(1.5, random.normal(size=len(names) - 1)), TickCodec(names)
+    values = np.append(1.5, random.normal(size=len(names) - 1))
+    codec = TickCodec(names)
     message = deserialize_message(codec.encode(values, 7.0), JointState)
     assert (message.name, list(message.position)) == ([*names, "run"], [*values, 7.0])
     assert (message.header.stamp.sec, message.header.stamp.nanosec) == (1, 500_000_000)

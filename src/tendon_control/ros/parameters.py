@@ -78,7 +78,8 @@ class LiveSettings:
 def list_parameters(settings: Settings, prefix: str = "") -> Iterator[tuple[str, Any, FieldInfo]]:
     """Yield the name, value and declaration of each setting that a parameter can hold."""
     for key, field in type(settings).model_fields.items():
-        name, value = prefix + (field.alias or key), getattr(settings, key)
+        name = prefix + (field.alias or key)
+        value = getattr(settings, key)
         if isinstance(value, Settings):
             yield from list_parameters(value, f"{name}.")
         elif isinstance(value, tuple | list):
