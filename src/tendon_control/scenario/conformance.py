@@ -86,7 +86,7 @@ def _noting(problems: list[str], step: str) -> Iterator[None]:
 
 def _problems_of_run(run: Run) -> list[str]:
     """Run to the end, with every reading and command checked on its way."""
-    watched = _Watched(run.hardware, run.scenario)
+    watched = _WatchedHardware(run.hardware, run.scenario)
     run.supervisor.hardware = watched
     with open_stages(run) as stages:
         run_plain(run, stages)
@@ -101,7 +101,7 @@ def _problems_of_run(run: Run) -> list[str]:
     return problems
 
 
-class _Watched:
+class _WatchedHardware:
     """Stands in for a Hardware, and raises RunError at the first call that breaks a rule.
 
     Attributes:
