@@ -69,7 +69,7 @@ def load(arguments: argparse.Namespace) -> Scenario:
     if arguments.port and not find_backend(arguments.hardware).takes_port:
         raise InputError(
             f"--port is for a real board, and --hardware {arguments.hardware} has none. Choose "
-            "the board's back end, or leave --port out."
+            "the board's back end, such as --hardware serial, or leave --port out."
         )
     overrides = parse_overrides(arguments.set)
     return load_scenario(
