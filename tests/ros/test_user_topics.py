@@ -22,7 +22,6 @@ from visualization_msgs.msg import Marker, MarkerArray
 from tendon_control.ros.parameters import list_parameters
 from tendon_control.ros.targets import TargetSender
 from tendon_control.ros.ticks import LATCHED
-from tendon_control.scenario.pipeline import _DEFAULTS
 
 PAGE = Path(__file__).parents[2] / "docs" / "reference" / "ros.md"
 FORCE = np.array([3.0, -6.0, 0.0])
@@ -186,7 +185,7 @@ def test_the_page_of_nodes_lists_exactly_what_there_is():
                 own = [t[1:] for t in topics if "parameter" not in t and name + "/" not in t]
                 found |= {(name, kind, re.sub(f"^({'|'.join(tips)})/", "", t)) for t in own}
         for stage in run.hardware.stage_types:
-            section = getattr(loaded, stage.section) or _DEFAULTS[stage.section]()
+            section = getattr(loaded, stage.section) or stage.settings_type()
             declared = set(run.session.node(stage.name).get_parameters_by_prefix(""))
             keys = {key for key, *_ in list_parameters(section)}
             assert declared - {"use_sim_time", "start_type_description_service"} == keys
