@@ -57,9 +57,11 @@ class Backend:
             another system has already powered the robot and answers for it.
         start_warning: What the person who is asked should know, such as that the motors let go.
         starts_anywhere: Whether `open` leaves the robot where it stands, and not in the start pose.
+            Its first move is then unknown, so the checks before motion are not made.
         shows_robot: Whether its robot publishes `joint_states` and a description by itself.
         rehearses: Whether the checks before motion come before `make`, and apply even though it
-            is simulated. They apply to every real back end in any case.
+            is simulated. Without it they apply to every real back end but one that
+            `starts_anywhere`.
         adapt: Takes the Scenario as its file gives it. Returns the robot and the settings as they
             are on this hardware, which may have fewer sensors or a lower rate.
         homed_pose: Takes the Scenario. Returns the joint positions [rad or m] (d,) from which
