@@ -89,7 +89,11 @@ class ScenarioFile(Settings):
         "The admittance law that controls contact forces. It runs whenever a force is asked for; "
         "give this section to tune it, or to take forces that arrive only over a topic.",
     )
-    ik: IkSettings = setting(IkSettings(), "", "How targets for tips become motion of joints.")
+    ik: IkSettings = setting(
+        IkSettings(),
+        "",
+        "Tunes the inverse kinematics, which turns targets for tips into motion of joints.",
+    )
     dynamics: DynamicsSettings | None = setting(
         None, "", "Tunes the adaptive torque law, which runs if any motor is effort-driven."
     )

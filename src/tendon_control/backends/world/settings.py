@@ -88,21 +88,24 @@ class SimSettings(Settings):
     joint_noise: float = setting(
         0.0,
         "rad",
-        "The standard deviation of the noise on each measured joint position.",
+        "The standard deviation of the noise on each measured joint position. "
+        "Take it from your encoders at rest.",
         ge=0,
         le=1,
     )
     velocity_noise: float = setting(
         0.0,
         "rad/s",
-        "The standard deviation of the noise on each measured joint velocity.",
+        "The standard deviation of the noise on each measured joint velocity. "
+        "Set it to see how much noise reaches the torques of effort-driven motors.",
         ge=0,
         le=100,
     )
     tension_noise: float = setting(
         0.0,
         "N",
-        "The standard deviation of the noise on each measured tendon tension.",
+        "The standard deviation of the noise on each measured tendon tension. "
+        "Take it from your sensors at rest.",
         ge=0,
         le=100,
     )
@@ -135,7 +138,9 @@ class SimSettings(Settings):
         ge=0,
         le=1e4,
     )
-    payload_at: float = setting(0.0, "s", "When the payload is attached.", ge=0)
+    payload_at: float = setting(
+        0.0, "s", "When the payload is attached. Set it to try a change of load in mid-run.", ge=0
+    )
     joint_damping: dict[str, Amount] = setting(
         {},
         "N m s/rad",
@@ -250,7 +255,12 @@ class SurfaceSettings(Settings):
         le=1e6,
     )
     friction: float = setting(
-        0.28, "", "The Coulomb friction coefficient between the surface and the robot.", ge=0, le=10
+        0.28,
+        "",
+        "The Coulomb friction coefficient between the surface and the robot. Raise it if the tip "
+        "should stick, and lower it if it should slide.",
+        ge=0,
+        le=10,
     )
     motion: list[ChangeSettings] = setting(
         [], "", "Moves and changes of stiffness during the run. Where they overlap, they add up."
