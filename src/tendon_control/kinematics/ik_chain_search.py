@@ -173,6 +173,12 @@ def _nearest_sample(
 
     The cost is distance^2 + (lever angle)^2. With c the dot product of the two unit quaternions, a
     small angle squared is 4 (1 - c^2). So samples are ranked by distance^2 - (2 lever c)^2.
+
+    Args:
+        block: The tip's pose in each sample.
+        target: (3,) or (7,) x, y, z [m] and perhaps qx, qy, qz, qw, in the root link's frame.
+        lever: [m] the distance that counts as much as one radian; 0 ignores the orientation.
+        scores: (BLOCK_SIZE,) scratch space, which is overwritten.
     """
     x = np.float32(target[0])
     y = np.float32(target[1])

@@ -66,7 +66,10 @@ def _continuous_slopes(h: Floats, d: Floats) -> Floats:
 
 @kernel
 def _bends_evenly(spans: Floats, chords: Floats, i: int) -> bool:
-    """Return whether the second divided difference at point i is near those of its neighbours."""
+    """Return whether the second divided difference at point i is near those of its neighbours.
+
+    `spans` [s] and `chords` (n - 1,) are the time and the mean slope from each point to the next.
+    """
     before = (chords[i - 1] - chords[i - 2]) / (spans[i - 1] + spans[i - 2])
     here = (chords[i] - chords[i - 1]) / (spans[i] + spans[i - 1])
     after = (chords[i + 1] - chords[i]) / (spans[i + 1] + spans[i])

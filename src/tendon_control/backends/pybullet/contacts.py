@@ -37,7 +37,10 @@ class TipForceMeter:
         self._mean = [0.0] * (3 * len(robot.tips))
 
     def add_step(self) -> None:
-        """Add the contacts of the physics step that has just been taken."""
+        """Add the last physics step's share to the mean force [N] that each tip applies.
+
+        The force is in PyBullet's world frame, and opposite to the one on the robot that it gives.
+        """
         mean = self._mean
         for point in pb.getContactPoints(self._body, physicsClientId=self._client):
             normal_force = point[_NORMAL_FORCE]

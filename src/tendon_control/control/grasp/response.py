@@ -174,7 +174,11 @@ def _solve_stuck_tips(
 ) -> None:
     """Fill in the tips' force maps, and correct the tension maps for the joints' deflection.
 
-    The system's `stiffness` and `torque_map` are overwritten.
+    Args:
+        system: One digit's equations. Its `stiffness` and `torque_map` are overwritten.
+        contacts: One for each of the robot's tips. The digit's get their stiffness and compliance.
+        force_maps: [N] (tips, 3, W + 1) each tip's force in the root link's frame: a slope for
+            each of the W pulls, and then its value at no pull.
     """
     rows, dofs = system.jacobian.shape
     cholesky(system.stiffness, dofs)
@@ -238,6 +242,11 @@ def _trust_sensors(tips: Ints, contacts: RecordArray[GraspContact], force_maps: 
     With the map f = F p + f0 and a tiny e, the matrix e (F F' + e I)^-1 projects onto the forces
     that F cannot reach. That part of (measured - f0) is added to f0. The same factorisation shows
     which tips are `fully_actuated`.
+
+    Args:
+        tips: (t,) the digit's places in `robot.tips`.
+        contacts: One for each of the robot's tips, with its `measured` force [N].
+        force_maps: [N] (tips, 3, W + 1) F for the W pulls, and then f0, in the root link's frame.
     """
     rows = 3 * len(tips)
     at_no_pull = force_maps.shape[2] - 1

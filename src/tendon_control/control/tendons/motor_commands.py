@@ -231,7 +231,11 @@ def _choose_gains(
 def _command_positions(
     winding: Winding, state: TensionState, group: int, gains: _CorrectionGains, touching: bool
 ) -> None:
-    """Advance the internal pull and the correction of a group's motors, and command each x."""
+    """Advance the internal pull and the correction of a group's motors, and command each x.
+
+    x [m] is the length that a motor has reeled in, by the formula at the top of this file. While a
+    tip of the group is `touching`, the planned pull includes the contact force; x never does.
+    """
     loop = state.loop[0]
     for i in group_motors(winding, group):
         motor = state.motors[i]
