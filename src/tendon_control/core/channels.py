@@ -95,9 +95,17 @@ TIP_FORCE_REF = _tip("fx fy fz", "_ref")
 # 1: the tip has a target of its own, and joints with a `position_ref` that move it are pinned.
 # 0: its target is the forward kinematics of the joint reference, which an offset may leave.
 TIP_CARTESIAN = Group("tip", ("cartesian",))
+# What the file asks for, minus the `_ref` that the limits leave of it. NaN if the file has no curve
+# for the channel, or a live target has replaced it. A turn is a rotation vector [rad].
+JOINT_LAG = Group("dof", ("position_lag",))
+TIP_LAG = _tip("x y z turn_x turn_y turn_z fx fy fz", "_lag")
+# `approaching` is 1 while a lag is no error: on the way to a distant start, after a jump, and in a
+# pause. `reference_left` [s] is how much of the file's waypoints or table is still to be played.
+REFERENCE_PROGRESS = Group("once", ("approaching", "reference_left"))
 TASK_REFERENCE = (
     *(JOINT_POSITION_REF, JOINT_VELOCITY_REF, JOINT_ACCELERATION_REF, TIP_POSITION_REF),
     *(TIP_ORIENTATION_REF, TIP_TWIST_REF, TIP_ACCELERATION_REF, TIP_FORCE_REF, TIP_CARTESIAN),
+    *(JOINT_LAG, TIP_LAG, REFERENCE_PROGRESS),
 )
 
 # From the grasp optimizer: 1 while a tip holds the object, and follows its force on all three axes.
@@ -160,6 +168,10 @@ class Places(Record):
     tip_acceleration_ref: int
     tip_force_ref: int
     tip_cartesian: int
+    joint_lag: int
+    tip_lag: int
+    approaching: int
+    reference_left: int
     gripping: int
     tip_offset: int
     joint_velocity_cmd: int

@@ -26,7 +26,7 @@ class _LogPart(NamedTuple):
 
 
 class Log:
-    """The CSV file of a run. A `_ref` column is left out until it has a value.
+    """The CSV file of a run. A `_ref` or `_lag` column is left out until it has a value.
 
     If that first happens in mid-run, as when a force comes by topic, the rows go on in a file
     beside the log, and `close` joins the parts.
@@ -43,7 +43,7 @@ class Log:
         self.path = path
         self.row_count = 0
         self._columns = np.array(columns, object)
-        self._shown = np.array([not name.endswith("_ref") for name in columns])
+        self._shown = np.array([not name.endswith(("_ref", "_lag")) for name in columns])
         self._parts: list[_LogPart] = []
 
     def add(self, rows: np.ndarray) -> None:

@@ -7,6 +7,7 @@ time without a jump.
 import math
 from typing import NamedTuple
 
+from tendon_control.control.trajectory.lag import write_lags
 from tendon_control.control.trajectory.playback import play
 from tendon_control.control.trajectory.state import Playback, Slot, quaternion_in, rotation_during
 from tendon_control.core.algebra import clip
@@ -77,6 +78,7 @@ def generate_reference(
             _write_carried_position(tick, at, playback, tip, kinematics.moved_by[tip])
         _write_orientation(tick, at, playback, tip)
         _write_force(tick, at, playback, tip)
+    write_lags(tick, at, playback)
     return clock.has_new_notice
 
 

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from tendon_control.control.trajectory.approach import end_approach, watch_approach
 from tendon_control.control.trajectory.state import (
     LARGEST_VALUE,
     Notice,
@@ -130,7 +131,19 @@ def _move_axis(playback: Playback, slot: Slot, clock_rate: float, approach_share
     slot.target = target
     if slot.axis.history.time_beyond_limits > _TOLERATED_TIME_BEYOND_LIMITS:
         _raise_notice(clock, slot, Notice.TOO_FAST)
-    return advance(slot.axis, goal, approach_share, clock.period)
+    return _advance_slot(slot, goal, approach_share, clock.period)
+
+
+@lean_kernel
+def _advance_slot(slot: Slot, goal: AxisGoal, approach_share: float, dt: float) -> bool:
+    """Move a slot's axis by one period `dt` [s], and return whether it is on its target."""
+    joined = advance(slot.axis, goal, approach_share, dt)
+    is_paused = approach_share == 0.0
+    if joined:
+        end_approach(slot.approach, goal)
+    elif not is_paused:
+        watch_approach(slot.approach, slot.axis, goal, dt)
+    return joined
 
 
 @lean_kernel
@@ -177,7 +190,7 @@ def _move_orientation(playback: Playback, slots: RecordArray[Slot], approach_sha
     for i in range(3):
         axis = slots[i].axis
         goal = AxisGoal(gap=gap[i], step=step[i], lowest=-math.inf, highest=math.inf)
-        joined &= advance(axis, goal, approach_share, clock.period)
+        joined &= _advance_slot(slots[i], goal, approach_share, clock.period)
         if axis.history.time_beyond_limits > _TOLERATED_TIME_BEYOND_LIMITS:
             _raise_notice(clock, slots[0], Notice.TOO_FAST)
 
@@ -226,7 +239,9 @@ def _target_in_range(playback: Playback, slot: Slot) -> float:
         return slot.target
     if not slot.lowest - _RANGE_TOLERANCE <= value <= slot.highest + _RANGE_TOLERANCE:
         _raise_notice(clock, slot, Notice.OUT_OF_RANGE)
-    return clip(value, slot.lowest, slot.highest)
+    target = clip(value, slot.lowest, slot.highest)
+    slot.beyond_range = value - target
+    return target
 
 
 @lean_kernel

@@ -90,12 +90,14 @@ class SlotBank:
         self.axes["acceleration"][slots] = 0.0
         self.axes["history"][slots] = 0
         self.slots["target"][slots] = values
+        self.slots["approach"][slots] = 0
 
     def load_file_curves(self, curves: Curves) -> None:
         """Replace the file's curves. Every slot is then free, and may raise its notices again."""
         self.playback = self.playback._replace(file_knots=curves.knots, code=curves.code)
         self.in_use[:] = False
         self.slots["notices"] = 0
+        self.slots["approach"] = 0
         self.axes["history"]["time_beyond_limits"] = 0.0
         self._logged_notices[:] = 0
 

@@ -8,6 +8,7 @@ values are in the root link's frame.
 from enum import IntEnum
 from typing import NamedTuple
 
+from tendon_control.control.trajectory.approach import AxisApproach
 from tendon_control.core.compiled import Floats, lean_kernel
 from tendon_control.core.records import One, Record, RecordArray
 from tendon_control.reference.axis import LimitedAxis
@@ -39,7 +40,9 @@ class Slot(Record):
     """
 
     axis: LimitedAxis
+    approach: AxisApproach
     target: float  # [m, rad or N] the curve's value in the latest period, kept within the range
+    beyond_range: float  # [m or rad] the curve's value minus that target
     lowest: float  # [m or rad] the lower end of a joint's range; -inf for other channels
     highest: float  # [m or rad] its upper end; inf for other channels
     in_use: bool  # whether it follows a curve at all
