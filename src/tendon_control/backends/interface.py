@@ -44,12 +44,16 @@ class Hardware(ABC):
             hardware runs on the wall clock, and its reference is checked before `open`.
         link_delay: [s] by which the motors are known to trail a command, beyond one tick.
         coarse: Whether its converters are so coarse that a steady tension reads as a constant.
+        noisy: Whether a working force sensor always shows noise. If so, one that shows none may
+            not guard a motion. False declares ideal sensors, which need show no sign of life. With
+            None it is True for real hardware that is not `coarse`, and else unknown.
         extra_columns: The names of the values that `truth` gives after those of `true_columns`.
     """
 
     simulated = False
     link_delay = 0.0
     coarse = False
+    noisy: bool | None = None
     extra_columns: tuple[str, ...] = ()
 
     def join_ros(self, host: RosHost) -> None:  # noqa: B027

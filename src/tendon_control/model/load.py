@@ -166,4 +166,4 @@ def _sensors(
         index_of(tip, tips, "tip", document, key)
         index_of(sensor.link or tip, mechanism.links, "link", document, (*key, "link"))
     has_tension_sensors = file.sensors.tensions and bool(file.tendons)
-    return Sensors(joints=file.sensors.joints, tensions=has_tension_sensors, force=force)
+    return Sensors(file.sensors.joints, has_tension_sensors, force, file.sensors.efforts)

@@ -26,6 +26,9 @@ class Reading:
         forces: [N] (tips, 3) The force that each of `robot.tips` applies, along its sensor's own
             axes, before zeroing and with the tool's weight still in it.
         values: The five arrays above, in that order, as one flat array.
+        efforts: [N or N m] (A,) What each position motor bears: its tendons' net pull, or its
+            joint's torque. It is read only if the robot file has `sensors.efforts`, and is no part
+            of `values`.
         age: [s] Since the sensors were read, as far as the hardware knows. It starts at 0.
         fault: None, or the fault that the hardware itself has latched, with its cause in a
             sentence.
@@ -38,6 +41,7 @@ class Reading:
         parts = np.split(self.values, np.cumsum(sizes)[:-1])
         self.motors, self.joints, self.velocities, self.tensions, flat_forces = parts
         self.forces = flat_forces.reshape(-1, 3)
+        self.efforts = np.full(len(robot.actuators), np.nan)
         self.age = 0.0
         self.fault: tuple[Fault, str] | None = None
 

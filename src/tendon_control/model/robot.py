@@ -190,11 +190,13 @@ class Sensors:
             estimated from the motors'.
         tensions: Whether each tendon's tension is measured. False for a robot without tendons.
         force: The settings of each force sensor, by its tip's name. A tip without one is left out.
+        efforts: Whether the position motors report what they bear.
     """
 
     joints: bool
     tensions: bool
     force: dict[str, ForceSensorSettings]
+    efforts: bool = False
 
 
 @dataclass(frozen=True, eq=False)

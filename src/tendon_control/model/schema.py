@@ -83,6 +83,13 @@ class SensorSettings(Settings):
         "Whether each tendon's tension is measured, at its motor. Set it to false if the robot "
         "has no such sensors.",
     )
+    efforts: bool = setting(
+        False,
+        "",
+        "Whether the position motors report their effort, in N or N m at their output. It then "
+        "vouches for the force sensors, which nothing else can on a rigid arm. Give each geared "
+        "joint's `friction` too.",
+    )
     force: dict[str, ForceSensorSettings] | None = setting(
         None,
         "",

@@ -6,7 +6,8 @@ from collections import deque
 import numpy as np
 
 from tendon_control.backends.pybullet.plant import Plant
-from tendon_control.backends.world.settings import EventSettings, SimSettings
+from tendon_control.backends.world.sensor_faults import SensorFault
+from tendon_control.backends.world.settings import SimSettings
 from tendon_control.core.algebra import add3, store3, unrotate3
 from tendon_control.core.compiled import Floats, kernel
 from tendon_control.core.records import RecordArray
@@ -17,13 +18,6 @@ from tendon_control.model.robot import Robot
 _NOISE_BLOCK = 64  # ticks of noise that are drawn at once, for speed
 _TIME_TOLERANCE = 1e-9  # [s] so that rounding never makes an event or a sample a tick late
 _SNAP_LENGTH = 1e3  # [m] added to a tendon that snaps
-# The arrays of a Reading that each value of an event's `sensor` stands for.
-_ARRAYS_OF_SENSOR = {
-    "force": ("forces",),
-    "joints": ("joints", "velocities"),
-    "tensions": ("tensions",),
-    "motors": ("motors",),
-}
 
 
 class SimulatedSensors:
@@ -45,10 +39,15 @@ class SimulatedSensors:
         self._period = period
         self._plant = plant
         self._force_sensors = force_sensors(robot)
-        self._events = list(sim.events)
+        self._tendon_events = [event for event in sim.events if event.kind in ("snap", "lengthen")]
+        self._faults = [
+            SensorFault(event, robot, period)
+            for event in sim.events
+            if event.kind not in ("snap", "lengthen", "stall")
+        ]
         self._slow_rates = _slow_force_sensors(robot, period)
         self._newest = Reading(robot)
-        self._previous = Reading(robot)
+        self._held_forces: Floats | None = None  # [N] (tips, 3) of the last sample
 
         self._delay_ticks = round(sim.delay / period)
         force_delay_ticks = self._delay_ticks + round(sim.force_delay / period)
@@ -57,6 +56,8 @@ class SimulatedSensors:
         self._random = np.random.default_rng(sim.seed)
         self._deviations = _noise_deviations(robot, sim)
         self._biases = _biases(robot, sim)
+        self._resolutions = _resolutions(robot, sim)
+        self._rounded = np.flatnonzero(self._resolutions)
         self._errors = np.empty((0, 0))  # bias plus noise, a row for each of the next ticks
         self._errors_used = 0
 
@@ -64,11 +65,17 @@ class SimulatedSensors:
         """Measure the plant, and update `reading` with the sample that is due after the delays."""
         self._measure()
         self._newest.values += self._next_errors()
-        if self._history and (self._slow_rates or self._events):
-            t = self._plant.t + _TIME_TOLERANCE
-            self._previous.values[:] = self._history[-1]
+        t = self._plant.t + _TIME_TOLERANCE
+        if len(self._rounded):
+            steps = self._resolutions[self._rounded]
+            values = self._newest.values
+            values[self._rounded] = steps * np.round(values[self._rounded] / steps)
+        if self._slow_rates:
             self._hold_slow_sensors(t)
-            self._play_events(t)
+        for fault in self._faults:
+            fault.apply(self._newest, t)
+        if self._tendon_events and self._history:
+            self._play_tendon_events(t)
         self._history.append(self._newest.values.copy())
         self._show_delayed_sample()
 
@@ -81,6 +88,8 @@ class SimulatedSensors:
         newest.tensions[:] = plant.tensions
         newest.joints[:] = plant.positions[:dofs]
         newest.velocities[:] = plant.velocities[:dofs]
+        if self._robot.sensors.efforts:
+            self.reading.efforts[:] = plant.loads
         _sense_forces(
             self._force_sensors,
             plant.frames.rotation,
@@ -103,32 +112,16 @@ class SimulatedSensors:
         """Repeat the last value of each force sensor that has no new sample at `t` [s]."""
         for tip, rate in self._slow_rates.items():
             has_new_sample = math.floor(t * rate) != math.floor((t - self._period) * rate)
-            if not has_new_sample:
-                self._newest.forces[tip] = self._previous.forces[tip]
+            if not has_new_sample and self._held_forces is not None:
+                self._newest.forces[tip] = self._held_forces[tip]
+        self._held_forces = self._newest.forces.copy()
 
-    def _play_events(self, t: float) -> None:
-        """Apply the events that have begun by `t` [s], and forget those that end with this tick."""
-        for event in [event for event in self._events if event.at <= t]:
-            if event.kind in ("snap", "lengthen"):
-                tendon = self._robot.tendons.names.index(str(event.tendon))
-                self._plant.lengthen(tendon, _SNAP_LENGTH if event.kind == "snap" else event.size)
-                duration = 0.0
-            else:
-                self._corrupt_sensor(event)
-                duration = event.duration or (self._period if event.kind == "spike" else math.inf)
-            if t + self._period >= event.at + duration:
-                self._events.remove(event)
-
-    def _corrupt_sensor(self, event: EventSettings) -> None:
-        """Freeze, spike or blank the event's sensor in the newest sample."""
-        for name in _ARRAYS_OF_SENSOR[str(event.sensor)]:
-            values = getattr(self._newest, name)
-            if event.kind == "freeze":
-                values[:] = getattr(self._previous, name)
-            elif event.kind == "spike":
-                values += event.size
-            else:
-                values[:] = np.nan
+    def _play_tendon_events(self, t: float) -> None:
+        """Snap or lengthen the tendons whose time has come by `t` [s]."""
+        for event in [event for event in self._tendon_events if event.at <= t]:
+            tendon = self._robot.tendons.names.index(str(event.tendon))
+            self._plant.lengthen(tendon, _SNAP_LENGTH if event.kind == "snap" else event.size)
+            self._tendon_events.remove(event)
 
     def _show_delayed_sample(self) -> None:
         """Copy the sample of `sim.delay` ago into `reading`, and the forces of an older one."""
@@ -159,6 +152,16 @@ def _noise_deviations(robot: Robot, sim: SimSettings) -> Floats:
     deviations.tensions[:] = sim.tension_noise
     deviations.forces[:] = sim.force_noise
     return deviations.values
+
+
+def _resolutions(robot: Robot, sim: SimSettings) -> Floats:
+    """Return the step to which each sensor is rounded, or 0, in the order of `Reading.values`."""
+    steps = Reading(robot)
+    steps.values[:] = 0.0
+    steps.joints[:] = sim.joint_resolution
+    steps.tensions[:] = sim.tension_resolution
+    steps.forces[:] = sim.force_resolution
+    return steps.values
 
 
 def _biases(robot: Robot, sim: SimSettings) -> Floats:

@@ -1,13 +1,16 @@
 """PyBullet as hardware: the plant, seen through its simulated sensors."""
 
+import math
 from collections.abc import Sequence
+
+import numpy as np
 
 from tendon_control.backends.interface import Hardware
 from tendon_control.backends.pybullet.plant import Plant
 from tendon_control.backends.pybullet.props import Prop
 from tendon_control.backends.pybullet.sensors import SimulatedSensors
 from tendon_control.backends.world.settings import SimSettings
-from tendon_control.core.compiled import Floats
+from tendon_control.core.compiled import Bools, Floats
 from tendon_control.model.reading import Reading, true_columns
 from tendon_control.model.robot import Robot
 
@@ -42,6 +45,11 @@ class Simulator(Hardware):
         self.extra_columns = self.plant.columns[len(true_columns(robot)) :]
         self._sensors = SimulatedSensors(robot, sim, period, self.plant)
         self._commands = self.plant.drive.motors["command"].copy()
+        self._stalls = [event for event in sim.events if event.kind == "stall"]
+        if sim.force_noise > sim.force_resolution:
+            self.noisy = True
+        elif not any(event.sensor == "force" for event in sim.events):
+            self.noisy = False
 
     def open(self) -> None:
         """Bring in the props, start the scenario's clock, and take the first sample."""
@@ -54,6 +62,8 @@ class Simulator(Hardware):
 
     def write(self, commands: Floats) -> None:
         """Keep each motor's next position [m or rad], or its effort [N or N m], for `advance`."""
+        if self._stalls:
+            commands = np.where(self._stalled(), self._commands, commands)
         self._commands[:] = commands
 
     def advance(self) -> None:
@@ -75,3 +85,12 @@ class Simulator(Hardware):
     def close(self) -> None:
         """Free the world."""
         self.plant.close()
+
+    def _stalled(self) -> Bools:
+        """Return which motors (A,) are stalled now. Each stays where it was last sent."""
+        names = np.array(self.plant.robot.names_of("actuator"))
+        stalled = np.zeros(len(names), dtype=bool)
+        for event in self._stalls:
+            if event.at <= self.plant.t < event.at + (event.duration or math.inf):
+                stalled |= (names == event.name) | (event.name is None)
+        return stalled

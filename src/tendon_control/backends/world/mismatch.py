@@ -12,7 +12,7 @@ from tendon_control.model.robot import Robot, Tendons
 
 def true_robot(robot: Robot, sim: SimSettings) -> Robot:
     """Return a copy of the robot with the masses, damping, friction and tendons of `sim`."""
-    mass_scales = _mass_scales(robot, sim)
+    mass_scales = _scales(sim.mass_scale, robot.links)
     bodies = tuple(
         dataclasses.replace(body, mass=scale * body.mass, inertia=scale * body.inertia)
         for body, scale in zip(robot.bodies, mass_scales, strict=True)
@@ -27,26 +27,29 @@ def true_robot(robot: Robot, sim: SimSettings) -> Robot:
         tree=robot.tree._replace(links=links, loops=loops),
         damping=_replaced(robot.damping, robot.joints, sim.joint_damping),
         friction=_replaced(robot.friction, robot.joints, sim.joint_friction),
-        tendons=_stiffened_tendons(robot, sim.tendon_stiffness_scale),
+        tendons=_true_tendons(robot, sim),
     )
 
 
-def _mass_scales(robot: Robot, sim: SimSettings) -> Floats:
-    """Return each link's true mass over its mass in the file, (links,)."""
-    if isinstance(sim.mass_scale, dict):
-        return _replaced(np.ones(len(robot.links)), robot.links, sim.mass_scale)
-    return np.full(len(robot.links), sim.mass_scale)
+def _scales(given: float | dict[str, float], names: Sequence[str]) -> Floats:
+    """Return a factor for each name, from one for all or from some by name."""
+    if isinstance(given, dict):
+        return _replaced(np.ones(len(names)), names, given)
+    return np.full(len(names), given)
 
 
-def _stiffened_tendons(robot: Robot, scale: float) -> Tendons:
-    """Return the tendons with their stiffness and damping scaled, and their preloads [N] kept."""
+def _true_tendons(robot: Robot, sim: SimSettings) -> Tendons:
+    """Return the tendons with arms, stiffness and damping scaled, and their preloads [N] kept."""
     tendons = robot.tendons
+    scale = sim.tendon_stiffness_scale
+    arms = tendons.routing.arms.copy()
+    arms *= _scales(sim.moment_arm_scale, tendons.names)
     preloads = np.array([tendon.preload for tendon in robot.settings.tendons.values()])
     spared_stretch = (1 - 1 / scale) * preloads / tendons.stiffness  # [m] at the preload
     lengths = tendons.routing.length_at_zero + spared_stretch
     return dataclasses.replace(
         tendons,
-        routing=tendons.routing._replace(length_at_zero=lengths),
+        routing=tendons.routing._replace(arms=arms, length_at_zero=lengths),
         stiffness=scale * tendons.stiffness,
         damping=scale * tendons.damping,
     )

@@ -8,6 +8,10 @@ from tendon_control.core.files.settings import Direction, Settings, Vector, sett
 
 Amount = Annotated[float, Field(ge=0, le=1e6)]
 Factor = Annotated[float, Field(ge=0.01, le=100)]
+SensorFaultKind = Literal[
+    "freeze", "nan", "spike", "reverse", "saturate", "scale", "swap", "drift", "delay"
+]
+_LONGEST_DELAY = 10.0  # [s]
 _PARALLEL_COSINE = 0.99  # directions within 8 degrees of each other count as parallel
 
 
@@ -15,40 +19,53 @@ class EventSettings(Settings):
     """A fault that is injected into the simulated robot."""
 
     at: float = setting(..., "s", "When the fault starts.", ge=0)
-    kind: Literal["freeze", "nan", "spike", "snap", "lengthen"] = setting(
+    kind: SensorFaultKind | Literal["snap", "lengthen", "stall"] = setting(
         ...,
         "",
-        "What goes wrong. A sensor can `freeze` at its last value, read `nan`, or `spike` by "
-        "`size`. A tendon can `snap`, or `lengthen` by `size`.",
+        "What goes wrong. A sensor can `freeze`, read `nan`, `spike` by `size`, `reverse` its "
+        "sign, `saturate` at `size`, be off by the `scale` `size`, `swap` its wires, `drift` by "
+        "`size` a second, or have a `delay` of `size`. A tendon can `snap`, or `lengthen` by "
+        "`size`. A position motor can `stall`.",
     )
     sensor: Literal["force", "joints", "tensions", "motors"] | None = setting(
+        None, "", "The kind of sensor that fails. Give it for every fault of a sensor."
+    )
+    name: str | None = setting(
         None,
         "",
-        "The sensors that a `freeze`, `nan` or `spike` affects. All of that kind are affected "
-        "together.",
+        "The one tip, joint, tendon or actuator whose sensor fails, or the actuator that stalls. "
+        "Default: all of them. A `swap` exchanges this one with the next, or shows a force's x, y "
+        "and z as its y, z and x.",
     )
     tendon: str | None = setting(None, "", "The name of the tendon that snaps or lengthens.")
     size: float = setting(
         0.0,
         "",
-        "What a `spike` adds to the reading, in the sensor's unit, or what `lengthen` adds to the "
-        "tendon, in m.",
+        "How bad it is, as `kind` says: in the sensor's unit, in s for a `delay`, and in m for "
+        "`lengthen`.",
         ge=-1e9,
         le=1e9,
     )
     duration: float | None = setting(
         None,
         "s",
-        "How long a sensor's fault lasts. By default a spike lasts one tick, and the others last "
-        "to the end of the run.",
+        "How long a sensor's fault or a stall lasts. By default a spike lasts one tick, and the "
+        "others last to the end of the run.",
         gt=0,
     )
 
     @model_validator(mode="after")
     def _has_subject(self) -> "EventSettings":
         needed = "tendon" if self.kind in ("snap", "lengthen") else "sensor"
-        if getattr(self, needed) is None:
+        if self.kind != "stall" and getattr(self, needed) is None:
             raise ValueError(f"{self.kind} needs a {needed}. Name one.")
+        sized = self.kind in ("saturate", "scale", "drift", "delay")
+        if sized and "size" not in self.model_fields_set:
+            raise ValueError(f"{self.kind} needs a size. Give one.")
+        if self.kind == "saturate" and self.size < 0:
+            raise ValueError("a sensor saturates at a size of 0 or more.")
+        if self.kind == "delay" and not 0 <= self.size <= _LONGEST_DELAY:
+            raise ValueError(f"a delay's size is 0 to {_LONGEST_DELAY:g} s.")
         return self
 
 
@@ -108,6 +125,29 @@ class SimSettings(Settings):
         "Take it from your sensors at rest.",
         ge=0,
         le=100,
+    )
+    force_resolution: float = setting(
+        0.0,
+        "N",
+        "The step to which each force is rounded. Set it to your converter's.",
+        ge=0,
+        le=100,
+    )
+    joint_resolution: float = setting(
+        0.0, "rad", "The step to which each joint is rounded: one count of its encoder.", ge=0, le=1
+    )
+    tension_resolution: float = setting(
+        0.0,
+        "N",
+        "The step to which each tension is rounded. Set it to your converter's.",
+        ge=0,
+        le=100,
+    )
+    moment_arm_scale: Factor | dict[str, Factor] = setting(
+        1.0,
+        "",
+        "The tendons' true `moment_arms` as a multiple of the robot file's: one number, or one by "
+        "tendon. Use it to try a file that was measured badly. A tendon's `path` is not scaled.",
     )
     tendon_stiffness_scale: Factor = setting(
         1.0,
