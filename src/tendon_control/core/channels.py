@@ -77,10 +77,16 @@ LINK_DELAY = Group("once", ("link_delay",))  # [s] by which motors trail a comma
 TIP_FORCE_SCALE = Group("tip", ("force_scale",))
 JOINT_POSITION_CMD = Group("dof", ("position_cmd",))
 TIP_SHORTFALL = _tip("x y z", "_shortfall")
+# What safety works out a second way, from the model. The force is NaN where nothing but the tip's
+# own sensor could tell it. A tension is the higher of what its sensor and the model say.
+TIP_FORCE_ESTIMATE = _tip("fx fy fz", "_estimate")
+TENSION_ESTIMATE = Group("tendon", ("tension_estimate",))
+TIP_DOUBTED = Group("tip", ("force_doubted",))  # 1 while its sensor is in doubt: push no further
 STATE = (
     *(CLOCK, MODE, JOINT_POSITION, JOINT_VELOCITY, TIP_POSITION, TIP_FORCE, TIP_CONTACT),
     *(TENSION, MOTOR_POSITION, APPLIED, LIMITED, STOP_REQUEST, LINK_DELAY),
     *(TIP_FORCE_SCALE, JOINT_POSITION_CMD, TIP_SHORTFALL),
+    *(TIP_FORCE_ESTIMATE, TENSION_ESTIMATE, TIP_DOUBTED),
 )
 
 # From the trajectory generator.
@@ -159,6 +165,9 @@ class Places(Record):
     tip_force_scale: int
     joint_position_cmd: int
     tip_shortfall: int
+    tip_force_estimate: int
+    tension_estimate: int
+    tip_doubted: int
     joint_position_ref: int
     joint_velocity_ref: int
     joint_acceleration_ref: int

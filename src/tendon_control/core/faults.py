@@ -24,3 +24,5 @@ class Fault(IntEnum):
     LOST_STEPS = 12  # a stepper is not where its count says
     HARDWARE = 13  # any other fault of the hardware's own
     RUNAWAY = 14  # a joint is far past its speed or position limit
+    SENSOR_MISMATCH = 15  # a sensor disagrees with the others, or with what the robot did
+    MOTOR_STALLED = 16  # a motor does not follow its commands

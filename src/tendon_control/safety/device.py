@@ -12,6 +12,7 @@ class Device(Protocol):
     simulated: bool
     link_delay: float
     coarse: bool
+    noisy: bool | None
     extra_columns: tuple[str, ...]
 
     def open(self) -> None: ...

@@ -16,6 +16,7 @@ from tendon_control.model.robot import Robot
 from tendon_control.safety.joint_estimate import Mechanics
 
 _VELOCITY_TIME = 0.002  # [s] of the filter on velocities that come from positions
+_WILD = 10  # times the speed of a runaway; a sensed velocity beyond it is a spike
 _LETTING_GO = 0.7  # of the contact threshold, under which a contact ends
 RUNAWAY_MARGIN = 0.1  # [rad or m] past a limit, besides a tenth of the joint's range
 
@@ -78,7 +79,7 @@ def fill_state(
 
     for dof, joint in enumerate(measurement.joints):
         velocity = state[at.joint_velocity + dof]
-        if abs(velocities[dof]) < 10 * joint.fastest:  # neither NaN nor wild
+        if abs(velocities[dof]) < _WILD * joint.fastest:  # neither NaN nor wild
             velocity = velocities[dof]
         elif dt > 0.0:
             unforeseen = positions[dof] - joint.last_position - velocity * dt

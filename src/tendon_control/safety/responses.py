@@ -40,7 +40,9 @@ RESPONSES = {
         "The tension of {} passed its limit. Check what blocks the joints.",
     ),
     Fault.TENDON_SNAPPED: Response(
-        Action.RELEASE, "tendon", "{} stays slack as it is reeled in. Check it for a break."
+        Action.RELEASE,
+        "tendon",
+        "{} stays slack as it is reeled in. Check it for a break, and its sensor.",
     ),
     Fault.SENSOR_LOST: Response(
         Action.HOLD,
@@ -63,6 +65,15 @@ RESPONSES = {
         Action.HOLD, "actuator", "{} lost steps. Lower its speed or load, then home again."
     ),
     Fault.HARDWARE: Response(Action.HOLD, "", "The hardware reports a fault."),
+    Fault.SENSOR_MISMATCH: Response(
+        Action.BACK_OFF, "tip", "The sensors behind {} disagree. Check their wiring and scales."
+    ),
+    Fault.MOTOR_STALLED: Response(
+        Action.HOLD,
+        "actuator",
+        "{} does not follow its commands: it has stalled, or its position is read wrongly. Check "
+        "its power, its load and its encoder.",
+    ),
     Fault.RUNAWAY: Response(
         Action.HOLD, "joint", "{} is far past its speed or position limit. Check gains and wiring."
     ),

@@ -25,6 +25,8 @@ _TENDON_MOVE = 2e-5  # [m] of a tendon's motor that is enough to change a force
 _JOINT_MOVE = 2e-4  # [rad] of a joint's motor, likewise
 _ENCODER_FACTOR = 100  # a joint sensor needs this many times as much
 _TENSION_FACTOR = 5  # and a tension sensor this many
+_DRIVEN_SPEED = 5  # times its speed limit, that no position motor reaches
+_PUSHED_SPEED = 20  # the same for a joint or an effort motor, which a knock can fling
 _IDLE = 0  # a sensor's habits are kept apart for when nothing loads it
 _LOADED = 1
 
@@ -85,6 +87,10 @@ def new_screen(robot: Robot, good: Reading, coarse: bool = False) -> tuple[Scree
 
 
 def _sensors_of(robot: Robot, coarse: bool) -> Iterator[_Watched]:
+    """Yield each sensor that the robot has: the motors', the joints', the tendons', the tips'.
+
+    `movers` [1/m or 1/rad] (A,) becomes its `per_move`: zero for a motor that need not change it.
+    """
     places = Reading(robot)  # each of its values is that value's own place
     places.values[:] = np.arange(len(places.values))
     winds = np.array([actuator.joint < 0 for actuator in robot.actuators])
@@ -93,11 +99,11 @@ def _sensors_of(robot: Robot, coarse: bool) -> Iterator[_Watched]:
     unwatched = np.zeros(len(robot.actuators))
 
     for actuator, first in zip(robot.actuators, places.motors, strict=True):
-        fastest = (20 if actuator.effort_driven else 5) * actuator.speed
+        fastest = actuator.speed * (_PUSHED_SPEED if actuator.effort_driven else _DRIVEN_SPEED)
         yield _Watched(actuator.name, first, unwatched, fastest=fastest)
     if robot.sensors.joints:
         dofs = len(robot.dofs)
-        fastest = 20 * robot.limits.velocity[:dofs].max()
+        fastest = _PUSHED_SPEED * robot.limits.velocity[:dofs].max()
         # A joint that trails its position motor has lost steps, which the hardware looks for.
         movers = (winds | by_effort) * per_move / _ENCODER_FACTOR
         yield _Watched("the joints", places.joints[0], movers, dofs, fastest)

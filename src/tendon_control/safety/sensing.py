@@ -21,6 +21,7 @@ from tendon_control.safety.measured_state import (
     fill_state,
     watched_joints,
 )
+from tendon_control.safety.responses import Action
 from tendon_control.safety.screening import new_screen, screen_reading
 from tendon_control.safety.settings import SafetySettings
 from tendon_control.safety.tendon_watch import check_tendons, watched_tendons
@@ -36,6 +37,7 @@ class Finding(NamedTuple):
 
     fault: Fault
     subject: int = 0
+    action: Action | None = None  # in place of the fault's own
 
 
 class Sensing:
@@ -52,6 +54,7 @@ class Sensing:
         good: The last good sample of every sensor.
         positions: [rad or m] (d,) of the joints, measured or estimated; a view of `state`.
         pose: The robot at those positions.
+        mechanics: The same, for kernels.
         forces: (tips,) the force sensors, with the bias that is taken off each.
         sensor_names: What each screened sensor measures; a lost sensor is named by its place here.
         joints_still_for: [s] that an effort-driven robot's joint sensors have given nothing new.
@@ -77,7 +80,7 @@ class Sensing:
 
         self._screen, self.sensor_names = new_screen(robot, self.good, coarse)
         self._joint_sensor = len(robot.actuators)  # its place in the screen, after the motors'
-        self._mechanics = new_mechanics(robot, self.pose.frames)
+        self.mechanics = new_mechanics(robot, self.pose.frames)
         self._measurement = Measurement(
             state, layout.places, self.good.forces, watched_joints(robot), self.forces
         )
@@ -85,7 +88,7 @@ class Sensing:
         self._loop_watch = LoopWatch(robot) if len(robot.tree.loops) else None
         by_effort = np.array([actuator.effort_driven for actuator in robot.actuators])
         self._bridges_joints = by_effort.any() and robot.sensors.joints
-        self._torque_motors = np.flatnonzero(by_effort & (self._mechanics.motor_joints >= 0))
+        self._torque_motors = np.flatnonzero(by_effort & (self.mechanics.motor_joints >= 0))
 
         self._screen_reading = pin_types(screen_reading)
         self._estimate_joints = pin_types(estimate_joints)
@@ -137,7 +140,7 @@ class Sensing:
         if sensors.joints:
             self.positions[:] = good.joints
         else:
-            self._estimate_joints(self._mechanics, good.motors, self._tip_forces, self.positions)
+            self._estimate_joints(self.mechanics, good.motors, self._tip_forces, self.positions)
 
         velocities = reading.velocities
         if self._bridges_joints:
@@ -147,18 +150,19 @@ class Sensing:
             if stopped and self.joints_still_for > gap:
                 velocities = good.velocities  # all NaN
 
-        fault, subject = self._fill_state(self._measurement, self._mechanics, velocities, dt)
+        fault, subject = self._fill_state(self._measurement, self.mechanics, velocities, dt)
         if self._loop_watch and self._loop_watch.is_near(self.pose.frames, self._velocities):
             fault = Fault.LOOP_SINGULAR
         if sensors.tensions:
             slack_time = self.settings.slack_time
             of_tendons = self._check_tendons(
-                self._mechanics, self._tendons, good.tensions, good.motors, dt, slack_time
+                self.mechanics, self._tendons, good.tensions, good.motors, dt, slack_time
             )
             if not fault:
                 fault, subject = of_tendons
         if lost >= 0:
-            return Finding(Fault.SENSOR_LOST, lost)
+            of_force = lost >= len(self.sensor_names) - len(sensors.force)  # those come last
+            return Finding(Fault.SENSOR_LOST, lost, Action.BACK_OFF if of_force else None)
         return Finding(Fault(fault), subject) if fault else None
 
     def bias_error(self) -> Floats:
@@ -174,7 +178,7 @@ class Sensing:
         if self.joints_still_for + sensors["bad_for"][self._joint_sensor] > 0.0:
             moved = self.good.motors - self._screen.changed_at[self._joint_sensor]
             motors = self._torque_motors
-            self.positions[self._mechanics.motor_joints[motors]] += moved[motors]
+            self.positions[self.mechanics.motor_joints[motors]] += moved[motors]
 
     def _claims_motion(self, velocities: Floats, still_for: float, gap: float) -> bool:
         """Return whether joints that have stood still for over `gap` [s] repeat one velocity."""

@@ -39,10 +39,43 @@ class SafetySettings(Settings):
         "Raise it if yours take longer to draw taut.",
         gt=0,
     )
+    cross_checks: bool = setting(
+        True,
+        "",
+        "Compare the sensors with each other through the model, and bound each tendon's stretch. "
+        "Turn it off only to find out what is wrong with a robot file: one bad sensor can then "
+        "break the robot.",
+    )
+    model_error: float = setting(
+        0.25,
+        "",
+        "The share by which moment arms, masses and stiffnesses may differ from the robot file "
+        "before sensors count as disagreeing. Raise it for a roughly measured robot, and lower it "
+        "to notice smaller faults.",
+        ge=0.05,
+        le=0.9,
+    )
+    following_error: float = setting(
+        0.2,
+        "rad",
+        "How far a motor may be from its command, or a joint sensor from where the motors put the "
+        "joint, beyond what delay explains. For a tendon it is multiplied by the moment arm. Raise "
+        "it for soft servos or much backlash.",
+        gt=0,
+    )
+    blind_travel: float = setting(
+        0.002,
+        "m",
+        "How far a tip may approach behind a force sensor that has shown no sign of life, when "
+        "nothing else can feel the force. Keep it to a dent that does no harm.",
+        ge=0,
+        le=10,
+    )
     back_off_speed: float = setting(
         0.02,
         "m/s",
-        "How fast a tip retreats after too much force. Raise it for a large, soft robot.",
+        "How fast a tip retreats after too much force or a sensor's fault. Raise it for a large, "
+        "soft robot.",
         gt=0,
         le=1,
     )

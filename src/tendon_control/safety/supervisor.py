@@ -12,10 +12,13 @@ from tendon_control.core import channels
 from tendon_control.core.compiled import Floats, pin_types
 from tendon_control.core.errors import RunError
 from tendon_control.core.faults import Fault
+from tendon_control.model.reading import Reading
 from tendon_control.safety.command_limits import limit_commands, motor_limits
 from tendon_control.safety.commands import command_sources, gather_commands
+from tendon_control.safety.cross_check.checker import CrossChecker
+from tendon_control.safety.cross_check.diagnosis import Diagnosis
 from tendon_control.safety.device import Device
-from tendon_control.safety.responses import RESPONSES
+from tendon_control.safety.responses import RESPONSES, Action
 from tendon_control.safety.safe_actions import SafeActions
 from tendon_control.safety.sensing import Sensing
 from tendon_control.safety.settings import SafetySettings
@@ -94,6 +97,8 @@ class Supervisor:
         self.sensing = Sensing(robot, layout, self._state, settings, hardware.coarse)
         self._actions = SafeActions(robot, layout, self.sensing, setup.period)
         self._limits = motor_limits(robot)
+        self._checker = CrossChecker(setup, self.sensing, self._limits, hardware)
+        self._unsafe_start: Diagnosis | None = None  # while set, the motors get no command at all
         self._sources = command_sources(setup)
         self._wanted = np.full(len(robot.actuators), np.nan)  # the stages' newest commands
         self._limit_commands = pin_types(limit_commands)
@@ -109,11 +114,13 @@ class Supervisor:
         self._sources["lead"] = [period + link_delay + motor.lag for motor in robot.actuators]
         self._take_stock()
         self._actions.warm_up()
+        self._cross_check(self.hardware.read(), period)  # compiled before anything moves
         self._limit_commands(self._limits, self._wanted, period, self._applied, self._limited)
         asked = [tip in robot.sensors.force and robot.sensors.force[tip].zero for tip in robot.tips]
-        if any(asked):
+        if any(asked) and not self._unsafe_start:
             samples = [self._sample_bias() for _ in range(math.ceil(ZEROING_TIME / period))]
             self.sensing.forces["bias"][asked] += np.mean(samples, axis=0)[asked]
+            self._checker.weigh_tools(np.std(samples, axis=0).max(axis=1))
             self._take_stock()
 
     def begin(self) -> Floats:
@@ -128,16 +135,21 @@ class Supervisor:
         reading = self.hardware.read()
         stopped = self.fault is not None or self._halted
         finding = self.sensing.update(reading, periods * period, stopped)
+        self._clock[:] = self.t, self._number, self.t - reading.age
+        symptom = self._cross_check(reading, periods * period)
         if reading.fault:
             self.latch(*reading.fault)
+        elif self._unsafe_start:
+            self.latch(*self._unsafe_start)
         elif finding:
-            self.latch(finding.fault, subject=finding.subject)
+            self.latch(finding.fault, subject=finding.subject, action=finding.action)
+        elif symptom and not stopped:
+            self.latch(*self._checker.diagnosis())
         elif self._unanswered * period > max(self.settings.stale, _LEAST_STALE_TICKS * period):
             self.latch(Fault.STALE_TICK)
         if self._zeroing is not None:
             self._go_on_zeroing(self._zeroing)
 
-        self._clock[:] = self.t, self._number, self.t - reading.age
         self._mode[:] = self.running, self._epoch, self.fault or 0
         tick = self._state.copy()
         truth = self.hardware.truth()
@@ -209,13 +221,16 @@ class Supervisor:
         moving = np.abs(self._limits["velocity"]).max() >= _AT_REST
         return not (moving or self._actions.braking)
 
-    def latch(self, fault: Fault, message: str = "", subject: int = 0) -> None:
+    def latch(
+        self, fault: Fault, message: str = "", subject: int = 0, action: Action | None = None
+    ) -> None:
         """Stop for a fault, until `reset`. An emergency stop also ends another fault's action.
 
         Args:
             fault: The kind, which decides what the motors do.
             message: Its cause and cure. Default: the fault's own, about `subject`.
             subject: The place of the tip, tendon, joint, actuator or sensor that it concerns.
+            action: What position motors do. Default: the fault's own.
         """
         overrides = fault == Fault.EMERGENCY_STOP and self.fault != fault
         if self.fault is not None and not overrides:
@@ -230,7 +245,7 @@ class Supervisor:
         self.faults.append({"t": self.t, "name": fault.name.lower(), "message": message})
         already_holding = fault is Fault.STALE_TICK and self._silence() > _EFFORT_PATIENCE
         if not already_holding:  # a new start would move the pose in which efforts hold it
-            self._actions.start(fault, subject)
+            self._actions.start(fault, subject, action)
         _log.error("Stopped at %.3f s (%s). %s", self.t, fault.name.lower(), message)
 
     def start(self) -> None:
@@ -253,6 +268,8 @@ class Supervisor:
             return
         self.hardware.reset()
         self._take_stock()
+        if self._unsafe_start:
+            raise RunError(self._unsafe_start.message)
         self.fault = None
         self.running = True
 
@@ -276,7 +293,13 @@ class Supervisor:
         """Return a tick before any sensor is read: no request, no limit hit, and no shortfall."""
         layout = self.setup.layout
         state = layout.blank()
-        for group in (channels.STOP_REQUEST, channels.LIMITED, channels.TIP_SHORTFALL):
+        for group in (
+            channels.CLOCK,
+            channels.STOP_REQUEST,
+            channels.LIMITED,
+            channels.TIP_SHORTFALL,
+            channels.TIP_DOUBTED,
+        ):
             state[layout[group]] = 0.0
         state[layout[channels.TIP_FORCE_SCALE]] = 1.0
         return state
@@ -291,10 +314,16 @@ class Supervisor:
         """Return for how long [s] no tick has come back, the newest one aside."""
         return (self._unanswered - 1) * self.setup.period
 
+    def _cross_check(self, reading: Reading, dt: float) -> int:
+        """Add the estimates to the state, and return the number of a symptom, or 0."""
+        if not self.settings.cross_checks:
+            return 0
+        return self._checker.update(reading, self._answered, self._wanted, dt)
+
     def _take_commands(self, tick: Floats) -> None:
         """Take an answer's commands, or the stop that it asks for."""
         self._state[self._carried] = tick[self._carried]
-        self._actions.note_load(tick)
+        self._actions.note_answer(tick)
         bad_motor = self._gather_commands(tick, self._sources, self._wanted)
         if tick[self._request_at] > 0:
             number, subject = tick[self.setup.layout[channels.STOP_REQUEST]]
@@ -317,7 +346,8 @@ class Supervisor:
                 self._actions.hold()
             wanted = np.where(self._limits["effort_driven"], self._actions.commands(wanted), wanted)
         self._limit_commands(self._limits, wanted, period, self._applied, self._limited)
-        self.hardware.write(self._applied)
+        if not self._unsafe_start:
+            self.hardware.write(self._applied)
         self._written = True
 
     def _affordable(self, skipped: int) -> int:
@@ -338,6 +368,8 @@ class Supervisor:
         sensing = self.sensing
         guess = sensing.positions.copy() if self.has_begun else self._start
         sensing.start(self.hardware.read(), guess)
+        if self.settings.cross_checks:
+            self._unsafe_start = self._checker.start(self._sources["lead"])
         self._actions.hold()
         by_effort = self._limits["effort_driven"]
         if by_effort.any():
@@ -352,6 +384,7 @@ class Supervisor:
         self._limits["last_target"] = np.nan
         self._limits["target_velocity"] = 0.0
         self._wanted[:] = np.nan
+        self._answered = self.setup.layout.blank()
         self._unanswered = 0
         if self.has_begun:
             self._epoch += 1
@@ -367,7 +400,9 @@ class Supervisor:
     def _sample_bias(self) -> Floats:
         """Before the first tick, wait a period, and return the force sensors' bias (tips, 3)."""
         self.hardware.idle(self._applied, self.setup.period)
-        self.sensing.update(self.hardware.read(), self.setup.period)
+        reading = self.hardware.read()
+        self.sensing.update(reading, self.setup.period)
+        self._cross_check(reading, self.setup.period)  # the sensors' first chance to show life
         return self.sensing.bias_error()
 
     def _go_on_zeroing(self, samples: list[Floats]) -> None:

@@ -12,10 +12,15 @@ from tendon_control.model.robot import Robot
 def _as_linked(scenario: ScenarioView) -> tuple[Robot, Any]:
     """Return the robot with only those force sensors that have a topic, and the settings."""
     robot = scenario.robot
-    topics = scenario.section(Ros2ControlSettings).wrenches
+    linked = scenario.section(Ros2ControlSettings)
+    topics = linked.wrenches
     force = {tip: sensor for tip, sensor in robot.sensors.force.items() if tip in topics}
     sensors = dataclasses.replace(robot.sensors, force=force)
-    return dataclasses.replace(robot, sensors=sensors), scenario.settings
+    settings = scenario.settings
+    if "following_error" not in settings.safety.model_fields_set:  # the link watches it itself
+        safety = settings.safety.model_copy(update={"following_error": 2 * linked.following_error})
+        settings = settings.model_copy(update={"safety": safety})
+    return dataclasses.replace(robot, sensors=sensors), settings
 
 
 def _make_link(scenario: ScenarioView) -> Hardware:

@@ -195,6 +195,7 @@ class ControlLink(Hardware):
         reading.motors[:] = [self._positions.get(name, np.nan) for name in self._motors]
         reading.joints[:] = [self._positions.get(name, np.nan) for name in self._dofs]
         reading.velocities[:] = [velocities.get(name, np.nan) for name in self._dofs]
+        reading.efforts[:] = [efforts.get(name, np.nan) for name in self._motors]
         for at, name in enumerate(self._tendons):
             reading.tensions[at] = efforts.get(name, reading.tensions[at])
 

@@ -19,6 +19,7 @@ from tendon_control.control.impedance.state import (
     TipState,
     compliance_along,
     force_error,
+    is_rigid,
     total_offset,
 )
 from tendon_control.core.algebra import Triple, add3, dot3, norm3, rotate3, scale3, store3
@@ -39,6 +40,10 @@ _SURFACE_RISE_TIME = 0.02  # [s]
 _RETURN_RATE = 5.0  # [1/s] at which the offset fades once no force is wanted
 _LEAST_RETURN_SPEED = 1e-5  # [m/s], so that it reaches zero
 _RETURN_FORCE = 2.0  # [N]; a return towards the surface is as slow as the approach for this force
+
+_FASTEST_PRESS = 0.2  # [m/s] of a rigid tip, once its force has risen by the wanted one
+_SLOWEST_PRESS = 0.005  # [m/s] that it may always have
+_NEARLY_THERE = 0.8  # of the wanted force, from which its speed is left to the law
 
 _ALLOWED_SHORTFALL = 1e-4  # [m] beyond which the offset is drawn back to what the joints can reach
 _UNWIND_SHARE = 0.2  # of the excess, in each tick
@@ -103,10 +108,14 @@ def accept_law(tip: TipState) -> bool:
 
 
 @lean_kernel
-def finish_complying(tip: TipState) -> None:
+def finish_complying(tip: TipState, dt: float) -> None:
     """Count how far a tip has gone in vain, and take back what its joints could not follow."""
     n = tip.direction
     wanted = norm3(tip.wanted_force)
+    if tip.waits:
+        _shift_offset(tip, add3(tip.last_offset, total_offset(tip), -1.0))
+    elif tip.needs_law and wanted > 0.0 and is_rigid(tip):
+        _limit_advance(tip, wanted, dt)
     if wanted > 0.0 and dot3(n, tip.force) < _FOUND_SHARE * wanted:
         advance = dot3(n, total_offset(tip)) - dot3(n, tip.last_offset)
         tip.travelled = max(tip.travelled + advance, 0.0)
@@ -115,6 +124,29 @@ def finish_complying(tip: TipState) -> None:
     if wanted > 0.0:
         _unwind(tip)
     tip.last_force = norm3(tip.force)
+
+
+@lean_kernel
+def _limit_advance(tip: TipState, wanted: float, dt: float) -> None:
+    """Let a rigid tip press on only as fast as the rise of its force since the touch bears out.
+
+    A sensor's bias reads as a contact that never stiffens. The law would take that for a very soft
+    surface, and hit the real one at speed. `wanted` [N] is the wanted force's magnitude.
+    """
+    along = dot3(tip.direction, tip.force)
+    if along < _NEARLY_THERE * wanted:
+        share = (along - tip.estimate.force_at_touch) / wanted
+        allowed = max(share * _FASTEST_PRESS, _SLOWEST_PRESS) * dt
+        advance = dot3(tip.direction, add3(total_offset(tip), tip.last_offset, -1.0))
+        if advance > allowed:
+            _shift_offset(tip, scale3(tip.direction, allowed - advance))
+
+
+@lean_kernel
+def _shift_offset(tip: TipState, shift: Triple) -> None:
+    """Move a tip's offset by `shift` [m], and the law's integral with it, so that it stays."""
+    store3(tip.integral_offset, add3(tip.integral_offset, shift, 1.0))
+    store3(tip.paper.integral, add3(tip.paper.integral, shift, 1.0))
 
 
 @lean_kernel
@@ -222,6 +254,4 @@ def _unwind(tip: TipState) -> None:
     offset_along_shortfall = dot3(total_offset(tip), tip.shortfall) / max(shortfall, 1e-12)
     excess = min(shortfall - _ALLOWED_SHORTFALL, offset_along_shortfall)
     if excess > 0.0:
-        taken_back = scale3(tip.shortfall, -_UNWIND_SHARE * excess / shortfall)
-        store3(tip.integral_offset, add3(tip.integral_offset, taken_back, 1.0))
-        store3(tip.paper.integral, add3(tip.paper.integral, taken_back, 1.0))
+        _shift_offset(tip, scale3(tip.shortfall, -_UNWIND_SHARE * excess / shortfall))

@@ -5,14 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tendon_control.control.impedance.state import TipState
+from tendon_control.control.impedance.state import TipState, is_rigid
 from tendon_control.core.algebra import add3, dot3, store3
 from tendon_control.core.compiled import lean_kernel
 from tendon_control.core.records import Record, RecordArray, Vector3
 
 _LONGEST_LAG = 0.06  # [s] from a command to its force, that can be estimated
 _FEWEST_LAGS = 12  # [ticks] that can be estimated however slow the ticks are
-_RIGID = 1e-9  # [m/N] the trace of C below which a robot has no elastic part
 
 
 class TipSample(Record):
@@ -73,7 +72,7 @@ def past_command(tip: TipState, history: TipHistory, ticks_ago: int) -> float:
 @lean_kernel
 def past_position(tip: TipState, history: TipHistory, ticks_ago: int) -> float:
     """Return an earlier position [m] along n. A rigid robot's is its command of a tick before."""
-    if tip.compliance[0, 0] + tip.compliance[1, 1] + tip.compliance[2, 2] < _RIGID:
+    if is_rigid(tip):
         return past_command(tip, history, ticks_ago + 1)
     return dot3(tip.direction, history.samples[_place(tip, history, ticks_ago)].position)
 

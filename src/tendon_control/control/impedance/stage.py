@@ -28,10 +28,15 @@ from tendon_control.control.impedance.latency import (
 )
 from tendon_control.control.impedance.per_tip_laws import PerTipLaws
 from tendon_control.control.impedance.settings import ImpedanceSettings, load_law, takes_options
-from tendon_control.control.impedance.state import ForceLoop, TipState, total_offset
+from tendon_control.control.impedance.state import (
+    ForceLoop,
+    TipState,
+    compliance_along,
+    total_offset,
+)
 from tendon_control.control.stage import Setup, Stage, Task
 from tendon_control.core import channels
-from tendon_control.core.algebra import Triple, norm3, scale3, store3
+from tendon_control.core.algebra import Triple, dot3, norm3, scale3, store3
 from tendon_control.core.channels import Places, vector_at
 from tendon_control.core.compiled import Bools, Floats, bind, kernel, lean_kernel, pin_types
 from tendon_control.core.faults import Fault
@@ -70,6 +75,7 @@ class ImpedanceController(Stage):
         channels.JOINT_VELOCITY,
         channels.TIP_FORCE,
         channels.TIP_CONTACT,
+        channels.TIP_DOUBTED,
         channels.LIMITED,
         channels.LINK_DELAY,
         channels.TIP_FORCE_SCALE,
@@ -212,6 +218,10 @@ def _before_law(
         watch_motors(watch.motors, tick[at.applied :], tick[at.motor_position :], loop.dt)
 
     may_advance = loop.dt > 0.0 and tick[at.fault] == 0.0
+    # The forces of a grasp are worked out from all its sensors, so one in doubt halts them all.
+    grip_waits = False
+    for index, tip in enumerate(tips):
+        grip_waits |= tip.gripping and tick[at.tip_doubted + index] == 1.0
     any_needs_law = False
     for index, tip in enumerate(tips):
         tip.complying = False
@@ -221,7 +231,8 @@ def _before_law(
         if not tip.touching:
             fit_latency(tip.latency_fit, watch.motors, watch.moves_tip[index], loop.dt)
         if tip.gripping and not tip.model.effort_driven:
-            grip(tip, loop)
+            if not grip_waits:
+                grip(tip, loop)
         else:
             tip.complying = True
             history = TipHistory(watch.histories.samples[index], watch.histories.lag_fits[index])
@@ -242,8 +253,9 @@ def _after_law(
             tick[at.stop_request] = Fault.BAD_COMMAND.value
             tick[at.stop_subject] = tip.model.first_motor
         elif tip.complying:
-            finish_complying(tip)
-            if tip.travelled > loop.travel:
+            finish_complying(tip, loop.dt)
+            stretched = compliance_along(tip) * norm3(tip.wanted_force) if tip.touching else 0.0
+            if tip.travelled > loop.travel + stretched:
                 tick[at.stop_request] = Fault.NO_CONTACT.value
                 tick[at.stop_subject] = index
         store3(vector_at(tick, at.tip_offset, index), total_offset(tip))
@@ -266,6 +278,8 @@ def _read_tip(tick: Floats, at: Places, index: int, tip: TipState) -> None:
             tip.reference[axis] = reference[axis]
     tip.touching = tick[at.tip_contact + index] == 1.0
     tip.gripping = at.gripping >= 0 and tick[at.gripping + index] == 1.0
+    presses_too_hard = dot3(tip.force, tip.wanted_force) > norm3(tip.wanted_force) ** 2
+    tip.waits = tick[at.tip_doubted + index] == 1.0 and not presses_too_hard  # to yield is safe
     tip.link_lag = tick[at.link_delay] + tick[at.t] - tick[at.measured_at]
 
 

@@ -7,6 +7,8 @@ from tendon_control.core.algebra import Triple, add3, dot3, rotate3
 from tendon_control.core.compiled import lean_kernel
 from tendon_control.core.records import Matrix3, Record, Vector3
 
+_RIGID = 1e-9  # [m/N] the trace of C below which a robot has no elastic part
+
 
 class ForceLoop(Record):
     """The clock and the settings that all tips and all laws share."""
@@ -98,6 +100,7 @@ class TipState(Record):
     compliance: Matrix3  # [m/N] C: how the tip yields with its motors held, by the robot file
     touching: bool  # its sensor feels a contact
     gripping: bool  # the grasp optimizer has it hold an object
+    waits: bool  # safety doubts its force sensor, so its offset stays where it is
     limited_for: float  # [s] that one of its motors has been at a limit
     link_lag: float  # [s] that the link to the motors and back adds
 
@@ -133,6 +136,12 @@ def total_offset(tip: TipState) -> Triple:
 def force_error(tip: TipState) -> Triple:
     """Return Fd - F [N], in the root link's frame."""
     return add3(tip.wanted_force, tip.force, -1.0)
+
+
+@lean_kernel
+def is_rigid(tip: TipState) -> bool:
+    """Return whether the tip does not yield at all with its motors held, as on a geared arm."""
+    return bool(tip.compliance[0, 0] + tip.compliance[1, 1] + tip.compliance[2, 2] < _RIGID)
 
 
 @lean_kernel

@@ -32,6 +32,7 @@ _MOST_TENSION_GAIN = 0.1  # the share of a tension error that one tick may corre
 _LIMITED_SHARE = 0.25  # of the tension rate, while a motor is at a limit
 _STILL = 0.1  # [rad/s]; any faster, and a sensor's delay would look like a pose error
 _MOST_CORRECTION = 0.005  # [m]
+_ESTIMATE_ALLOWANCE = 1.04  # times the highest planned tension, that an estimate may reach
 _LEAST_READY = 0.2  # the share of the wanted force that is allowed whatever the sensors show
 _LEAST_UNLOADING = 1e-6  # [N] by which pressing must lower a pull, for it to risk going slack
 _LEAST_INTERNAL = 1e-3  # [N] below which a motor has no opponent to brace against
@@ -48,7 +49,12 @@ class _CorrectionGains(NamedTuple):
 
 @lean_kernel
 def command_group(
-    winding: Winding, state: TensionState, group: int, tensions: Floats, touching: bool
+    winding: Winding,
+    state: TensionState,
+    group: int,
+    tensions: Floats,
+    estimates: Floats,
+    touching: bool,
 ) -> tuple[float, float]:
     """Fill in `planned_pull` and `command` for the motors of one group.
 
@@ -57,6 +63,7 @@ def command_group(
         state: With this tick's torques and demands. Its motors are updated.
         group: Which of the winding's groups.
         tensions: [N] (T,) measured; NaN without sensors.
+        estimates: [N] (T,) the highest that safety finds credible; NaN if it does not say.
         touching: Whether a tip that the group moves is in contact.
 
     Returns:
@@ -76,6 +83,7 @@ def command_group(
     _find_internal_part(winding, state, group, state.holding_pulls)
     _find_internal_part(winding, state, group, state.pressing_pulls)
     _find_internal_part(winding, state, group, state.measured_pulls)
+    _heed_estimates(winding, state, group, tensions, estimates)
     gains = _choose_gains(winding, state, group, tensions, touching)
     _command_positions(winding, state, group, gains, touching)
     return scale, _ready_share(winding, state, group) if has_sensors else 1.0
@@ -183,6 +191,28 @@ def _find_internal_part(
 
 
 @lean_kernel
+def _heed_estimates(
+    winding: Winding, state: TensionState, group: int, tensions: Floats, estimates: Floats
+) -> None:
+    """Give up as much internal pull as keeps the tendons in bounds if their sensors read too low.
+
+    Otherwise a sensor that reads too little would have its tendon reeled in without end.
+    """
+    excess = 0.0  # [N] of the tautest tendon, by the estimate, once it bears the wanted force
+    strongest = _LEAST_INTERNAL
+    for i in group_motors(winding, group):
+        pressing = state.pressing_pulls[i]
+        strongest = max(strongest, abs(pressing.internal))
+        for t, tendon in enumerate(winding.tendons):
+            unsensed = estimates[t] - tensions[t]
+            if tendon.motor == i and unsensed > 0.0:
+                planned = tendon.unpulled + tendon.share * pressing.total
+                excess = max(excess, planned + unsensed - _ESTIMATE_ALLOWANCE * tendon.highest)
+    for i in group_motors(winding, group):
+        state.motors[i].forgone_pull = excess * state.pressing_pulls[i].internal / strongest
+
+
+@lean_kernel
 def _is_near_a_bound(winding: Winding, group: int, tensions: Floats) -> bool:
     """Return whether a measured tension [N] of the group is nearly slack, or over its highest."""
     is_near = False
@@ -263,7 +293,9 @@ def _command_positions(
         if loop.taking_over:
             motor.correction = motor.applied - feedforward
         else:
-            extra_pull = gains.tension * (motor.internal_pull - measured.internal)
+            extra_pull = gains.tension * (
+                motor.internal_pull - motor.forgone_pull - measured.internal
+            )
             if gains.has_sensors:
                 extra_pull -= (1.0 - _SENSED_SHARE) * internal_change
             largest = max(_MOST_CORRECTION, abs(motor.correction))  # a take-over may leave more

@@ -53,6 +53,7 @@ class TensionOptimizer(Stage):
         channels.JOINT_POSITION,
         channels.TIP_CONTACT,
         channels.TENSION,
+        channels.TENSION_ESTIMATE,
         channels.APPLIED,
         channels.LIMITED,
         channels.LINK_DELAY,
@@ -138,6 +139,7 @@ def _optimize(
     holding_torque(mechanism.tree, mechanism.frames, mechanism.gravity, state.holding_torque)
 
     tensions = tick[at.tension : at.tension + len(winding.tendons)]
+    estimates = tick[at.tension_estimate : at.tension_estimate + len(winding.tendons)]
     force_scales = tick[at.tip_force_scale : at.tip_force_scale + len(mechanism.tip_links)]
     force_scales[:] = 1.0
     least_scale = 1.0
@@ -146,7 +148,7 @@ def _optimize(
         touching = False
         for tip in range(len(moves_tip)):
             touching |= moves_tip[tip] and tick[at.tip_contact + tip] == 1.0
-        scale, ready = command_group(winding, state, group, tensions, touching)
+        scale, ready = command_group(winding, state, group, tensions, estimates, touching)
         least_scale = min(least_scale, scale)
         for tip in range(len(moves_tip)):
             if moves_tip[tip]:

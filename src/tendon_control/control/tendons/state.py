@@ -38,6 +38,7 @@ class TendonMotor(Record):
     applied: float  # [m or N] that last command
     planned_pull: float  # [N] that it should have now
     internal_pull: float  # [N] its part of N p, smoothed
+    forgone_pull: float  # [N] of that, since the tendons may be tauter than their sensors say
     correction: float  # [m] that the sensors have added to its position
     command: float  # [m or N]; NaN for a motor that winds no tendon
 

@@ -76,6 +76,7 @@ class DynamicsController(Stage):
         channels.JOINT_VELOCITY,
         channels.TIP_FORCE,
         channels.TIP_CONTACT,
+        channels.TIP_DOUBTED,
         channels.TIP_FORCE_SCALE,
         channels.TIP_FORCE_REF,
         channels.LIMITED,
@@ -198,7 +199,9 @@ def _answer(
         may_press = has_torques and tick[at.tip_contact + index] == 1.0
         felt = scale3(vector_at(tick, at.tip_force, index), 1.0 if may_press else 0.0)
         wanted = vector_at(tick, at.tip_force_ref, index)
-        press(tip, state.frames.position[tip.link], wanted, felt, feedback, loop.dt)
+        waits = tick[at.tip_doubted + index] == 1.0 and may_press  # as safety doubts its sensor
+        position = state.frames.position[tip.link]
+        press(tip, position, wanted, felt, feedback, 0.0 if waits else loop.dt)
         add_tip_torque(tree, state.frames, tip.link, tip.push, state.torques)
 
     if not has_torques or _is_hindered(tick, at, parts):

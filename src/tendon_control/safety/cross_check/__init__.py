@@ -1,0 +1,1 @@
+"""Believe no sensor alone: work the forces out a second way, and compare the two every tick."""
