@@ -72,6 +72,7 @@ nav:
       - explanation/dynamics.md
       - explanation/force-analysis.md
       - explanation/safety.md
+      - explanation/cross-checks.md
       - explanation/simulation.md
       - explanation/performance.md
   - Reference:
