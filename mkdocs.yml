@@ -81,6 +81,7 @@ nav:
       - reference/settings.md
       - reference/references.md
       - reference/run-folder.md
+      - reference/verdict.md
       - reference/faults.md
       - reference/force-problems.md
       - reference/boards.md

@@ -37,6 +37,7 @@ def page() -> str:
         "",
         "A run prints those that apply to it, and `expect` may bound them. With several tips, each",
         "is that of the worst tip. A force error is the norm of the true minus the wanted force.",
+        "[The verdict](verdict.md) says what the errors of pose are measured from.",
         "",
         "| Metric | Unit | Meaning |",
         "|---|---|---|",

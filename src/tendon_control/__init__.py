@@ -22,7 +22,8 @@ _HOMES = {
     "analysis.forces": ("ForceAnalysis", "analyse_forces"),
     "dynamics.tensions": ("TensionSolver",),
     "scenario.load": ("Scenario", "load_scenario"),
-    "scenario.run": ("Result", "Run"),
+    "scenario.run": ("Run",),
+    "scenario.verdict.result": ("Result",),
     "scenario.plain": ("open_stages", "run_plain", "simulate"),
     # For those who write a back end, a stage or a force law.
     "backends.backend": ("Backend",),

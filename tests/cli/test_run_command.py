@@ -1,6 +1,7 @@
 """`tendonctl run` on the plain runner: its folder, its statuses, and its refusals."""
 
 import csv
+import html
 import json
 
 import pytest
@@ -65,3 +66,21 @@ def test_bad_input_is_refused_before_anything_is_written(tmp_path, capsys, words
     assert run(tmp_path, *words) == 2
     assert told in capsys.readouterr().err
     assert not (tmp_path / "out").exists()
+
+
+def test_the_terminal_and_both_files_say_first_what_happened(tmp_path, capsys):
+    words = ["--set", "reference.pip=-72", "--set", "description=<b>mine</b>"]
+    assert run(tmp_path, "finger_free", *words) == 1
+    lines = capsys.readouterr().out.splitlines()
+    summary = json.loads((tmp_path / "out/summary.json").read_text())
+    page = html.unescape((tmp_path / "out/report.html").read_text().replace("<b>", "MARKUP"))
+    assert "is the file in degrees?" in lines[0]
+    assert lines[2].split()[0] == "MISSED"
+    assert lines[-2] == "Result: missed"
+    for name, value in summary["metrics"].items():
+        assert [name, f"{value:.4g}", summary["units"][name]] in [line.split() for line in lines]
+    assert list(summary)[:4] == ["format", "version", "verdict", "status"]
+    assert summary["verdict"] == lines[0]
+    assert "beyond the joint's limit" in summary["warnings"][0]
+    assert page.index(lines[0]) < page.index("at most") < page.index(summary["warnings"][0])
+    assert "MARKUP" not in page

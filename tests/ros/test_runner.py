@@ -98,3 +98,11 @@ def test_bad_arguments_are_refused_before_any_motion(tmp_path, capsys, words, cu
     assert main(["run", "finger_press", "--out", str(tmp_path / "run"), *words]) == 2
     assert cure in capsys.readouterr().err
     assert not (tmp_path / "run").exists()
+
+
+def test_warnings_from_nodes_in_other_processes_reach_the_summary(tmp_path):
+    words = ["finger_free", "--separate", "--set", "reference.pip=-72"]
+    with run(tmp_path, *words) as command:
+        assert command.wait() == 1
+        assert "degrees" in command.summary["verdict"]
+        assert any("beyond the joint's limit" in text for text in command.summary["warnings"])

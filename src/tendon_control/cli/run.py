@@ -13,6 +13,7 @@ from tendon_control.backends.backend import DEFAULT_BACKEND, find_backend
 from tendon_control.backends.ros2_control.settings import Ros2ControlSettings
 from tendon_control.cli.asking import confirm_start
 from tendon_control.cli.browser import add_port_argument, is_attended, viewing
+from tendon_control.cli.outcome import print_result
 from tendon_control.cli.progress import progress_of
 from tendon_control.core.errors import InputError
 from tendon_control.core.registry import BACKENDS
@@ -21,9 +22,8 @@ from tendon_control.report.recording import record
 from tendon_control.report.viewer import Targets
 from tendon_control.ros import require_ros
 from tendon_control.scenario.load import Scenario, load_scenario, parse_overrides
-from tendon_control.scenario.metrics import METRICS
 from tendon_control.scenario.plain import open_stages, run_plain
-from tendon_control.scenario.run import Result, Run
+from tendon_control.scenario.run import Run
 
 
 class _Runner(NamedTuple):
@@ -166,18 +166,3 @@ def ending_on_signals(run: Run) -> Iterator[None]:
     finally:
         for number, handler in before.items():
             signal.signal(number, handler)
-
-
-def print_result(result: Result, report: Path | None) -> int:
-    """Print the metrics and the report's path, and return the exit status."""
-    for name, value in result.metrics.items():
-        print(f"{name:<22}{value:>11.4g} {METRICS[name].unit}")
-    if result.late_ticks:
-        print(f"{'late_ticks':<22}{result.late_ticks:>11} of {result.ticks}")
-    for miss in result.misses:
-        print(f"Missed: {miss}", file=sys.stderr)
-    cause = f" ({result.faults[-1]['name']})" if result.status == "fault" else ""
-    print(f"Result: {result.status}{cause}")
-    if report:
-        print(f"Report: {report}")
-    return 0 if result.status == "passed" else 1

@@ -28,8 +28,8 @@ from tendon_control.report.sweep_picture import draw_sweep, label
 from tendon_control.scenario.load import Scenario, load_scenario, parse_overrides
 from tendon_control.scenario.metrics import METRICS
 from tendon_control.scenario.pipeline import stage_types
-from tendon_control.scenario.run import Result
 from tendon_control.scenario.sweep import Outcome, sweep
+from tendon_control.scenario.verdict.result import Result
 
 logger = logging.getLogger(__name__)
 
@@ -45,7 +45,7 @@ class _SweepRow(NamedTuple):
 
     point: dict[str, Any]  # its value of each key of the grid
     status: str  # the Result's, or `error` if there is none
-    reason: str  # why it did not pass
+    reason: str  # why it did not pass, or what was not judged
     metrics: dict[str, float]
 
 
@@ -158,8 +158,11 @@ def _run_all(path: Path, cases: list[dict[str, Any]], jobs: int) -> list[Outcome
 def _row_of(point: dict[str, Any], outcome: Outcome) -> _SweepRow:
     if isinstance(outcome, str):
         return _SweepRow(point, status="error", reason=outcome, metrics={})
-    faults = [f"{fault['name']} at {fault['t']:g} s." for fault in outcome.faults]
-    return _SweepRow(point, outcome.status, " ".join(faults + outcome.misses), outcome.metrics)
+    if outcome.status == "passed":
+        reasons = outcome.notes
+    else:
+        reasons = [outcome.verdict, *outcome.misses[1:]]  # the verdict tells of the first miss
+    return _SweepRow(point, outcome.status, " ".join(reasons), outcome.metrics)
 
 
 def _title(scenario: Scenario, rows: Sequence[_SweepRow]) -> str:

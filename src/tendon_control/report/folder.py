@@ -16,6 +16,7 @@ import numpy as np
 
 from tendon_control.core.errors import InputError
 from tendon_control.core.files.text import write_atomically
+from tendon_control.report.wording import verdict_of
 
 # What `summary.json` says of itself.
 FORMAT = "tendon_control run"
@@ -31,6 +32,7 @@ EARLIER = "earlier"  # holds the runs that were in the folder before
 
 _LONGEST_NAME = 60  # characters of a scenario's name that go into its folder's
 _FORMAT_WITHIN_BYTES = 200  # `format` is the first key of a summary
+_LEADING_KEYS = ("status", "checks", "notes", "warnings")  # of a summary, after its `verdict`
 
 
 def claim_folder(out: Path | None, name: str) -> tuple[Path, int]:
@@ -83,7 +85,9 @@ def new_folder(parent: Path, name: str) -> Path:
 
 def write_summary(folder: Path, summary: Mapping[str, Any]) -> None:
     """Replace `summary.json` in one step, so that a reader never sees half of it."""
-    content = {"format": FORMAT, "version": VERSION, **plain(summary)}
+    leading = {key: summary[key] for key in _LEADING_KEYS if key in summary}
+    head = {"format": FORMAT, "version": VERSION, "verdict": "", **leading}
+    content = plain(head | dict(summary) | {"verdict": verdict_of(summary)})
     write_atomically(folder / SUMMARY, json.dumps(content, indent=2, allow_nan=False) + "\n")
 
 

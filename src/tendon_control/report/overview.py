@@ -15,10 +15,15 @@ class _ErrorColumn(NamedTuple):
 
     actual: list[int]
     wanted: list[int]
+    lags: list[int]  # what the limits took from the reference; none for a force
+    approaching: int | None  # the column that says when a lag is no error
 
     def evaluate(self, rows: np.ndarray) -> np.ndarray:
         """Return for each row a scalar's signed error, or the norm of a vector's."""
         error = rows[:, self.actual] - rows[:, self.wanted]
+        if self.lags and self.approaching is not None:
+            lags_count = rows[:, [self.approaching]] != 1.0
+            error -= np.nan_to_num(rows[:, self.lags]) * lags_count
         return error if len(self.actual) == 1 else np.linalg.norm(error, axis=1)
 
 
@@ -28,7 +33,8 @@ class Overview:
     When there are too many spans, neighbours merge. A spike of one tick therefore always shows.
 
     Beside the log's own columns it has these, wherever there is a reference: `TIP/force_error` [N]
-    and `TIP/position_error` [m], which are norms, and `JOINT/position_error` [rad or m].
+    and `TIP/position_error` [m], which are norms, and `JOINT/position_error` [rad or m]. Like the
+    metrics, a joint's and a Cartesian tip's errors are measured from the file's reference.
 
     Attributes:
         row_count: How many rows it has taken in.
@@ -101,7 +107,10 @@ class Overview:
             return
         actual = [column_of[component] for component in components]
         wanted = [column_of[reference] for reference in references]
-        self._errors.append(_ErrorColumn(actual, wanted))
+        lag_names = [f"{component}_lag" for component in components]
+        has_lags = name.endswith("/position_error") and lag_names[0] in column_of
+        lags = [column_of[lag] for lag in lag_names] if has_lags else []
+        self._errors.append(_ErrorColumn(actual, wanted, lags, column_of.get("approaching")))
         column_of[name] = len(column_of)
 
     @property

@@ -16,6 +16,7 @@ from tendon_control.report.names import RunNames
 from tendon_control.report.overview import Overview
 from tendon_control.report.panels import choose_panels
 from tendon_control.report.plots import STYLE, draw_panel, draw_path, draw_poses, travelling_tips
+from tendon_control.report.wording import check_cells, verdict_of
 
 _HEAD = """<!DOCTYPE html>
 <html lang="en"><meta charset="utf-8">
@@ -29,7 +30,11 @@ h2 { border-bottom: 1px solid #ddd; margin-top: 1.5em; }
 .status { font-size: 60%; color: white; background: #c81e1e; padding: .2em .6em;
   border-radius: .3em; vertical-align: middle; }
 .passed { background: #1b7f4b; }
-.problems { color: #a31515; }
+.verdict { font-size: 120%; }
+.verdict, li { overflow-wrap: anywhere; }
+.description { color: #666; }
+.problems, .missed { color: #a31515; }
+summary { cursor: pointer; margin: 1em 0 .5em; }
 .plots { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(460px, 100%), 1fr));
   gap: .5em 1em; align-items: start; }
 .plots img { width: 100%; }
@@ -52,13 +57,17 @@ def write_page(path: Path, run: RunNames, overview: Overview, summary: Mapping[s
         overview: The values to plot.
         summary: The content of `summary.json`. Any key may be missing, as after a killed run.
     """
-    problems = "".join(f"<li>{escape(problem)}</li>" for problem in _problems(summary))
+    verdict = verdict_of(summary)
     parts = [
         _HEAD + _heading(summary),
-        f"<p>{escape(str(summary.get('description') or ''))}</p>",
-        f'<ul class="problems">{problems}</ul>',
-        f"<h2>Metrics</h2>{_table(_metric_rows(summary))}",
+        f'<p class="verdict">{escape(verdict)}</p>',
+        _list(_problems(summary, verdict), "problems"),
+        _list([note for note in summary.get("notes") or [] if note not in verdict], "notes"),
+        f'<p class="description">{escape(str(summary.get("description") or ""))}</p>',
+        _metrics_section(summary),
     ]
+    if warnings := summary.get("warnings"):
+        parts.append(f"<h2>Warnings</h2>{_list(warnings, 'warnings')}")
     faults = summary.get("faults") or []
     fault_times = [fault["t"] for fault in faults if fault.get("t") is not None]
     with matplotlib.rc_context(STYLE):
@@ -79,15 +88,33 @@ def _heading(summary: Mapping[str, Any]) -> str:
     return f"<title>{name}</title>\n<h1>{name} {badge}</h1>"
 
 
-def _problems(summary: Mapping[str, Any]) -> list[str]:
-    """Return a sentence for each fault, missed expectation and error."""
+def _problems(summary: Mapping[str, Any], verdict: str) -> list[str]:
+    """Return a sentence for each fault, miss and error that the verdict does not tell of."""
     problems = [
         f"At {_number(fault.get('t'))} s, {fault.get('name')}: {fault.get('message')}"
         for fault in summary.get("faults") or []
+        if str(fault.get("message")) not in verdict
     ]
     problems += [str(miss) for miss in summary.get("misses") or []]
     problems += [str(summary[key]) for key in ("error", "recording_error") if summary.get(key)]
-    return problems
+    return [problem for problem in problems if problem not in verdict]
+
+
+def _list(items: Sequence[str], css_class: str) -> str:
+    """Return the HTML of a list of texts, or '' if there are none."""
+    entries = "".join(f"<li>{escape(item)}</li>" for item in items)
+    return f'<ul class="{css_class}">{entries}</ul>' if items else ""
+
+
+def _metrics_section(summary: Mapping[str, Any]) -> str:
+    """Return the HTML of the bounds that judged the run, with all its metrics folded under them."""
+    metrics = _table(_metric_rows(summary))
+    checks = summary.get("checks")
+    if not checks:
+        return f"<h2>Metrics</h2>{metrics}"
+    rows = "".join(_row(check_cells(check), is_missed=not check["ok"]) for check in checks)
+    folded = f"<details><summary>All metrics</summary>{metrics}</details>"
+    return f"<h2>Metrics</h2><table>{rows}</table>{folded}"
 
 
 def _metric_rows(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
@@ -132,11 +159,12 @@ def _image(figure: Figure, title: str) -> str:
 
 
 def _table(rows: Iterable[Sequence[str]]) -> str:
-    lines = []
-    for row in rows:
-        cells = "".join(f"<td>{escape(cell)}</td>" for cell in row)
-        lines.append(f"<tr>{cells}</tr>")
-    return f"<table>{''.join(lines)}</table>"
+    return f"<table>{''.join(map(_row, rows))}</table>"
+
+
+def _row(cells: Sequence[str], is_missed: bool = False) -> str:
+    opening = '<tr class="missed">' if is_missed else "<tr>"
+    return opening + "".join(f"<td>{escape(cell)}</td>" for cell in cells) + "</tr>"
 
 
 def _number(value: Any) -> str:

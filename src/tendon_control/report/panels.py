@@ -7,6 +7,7 @@ from tendon_control.report.names import RunNames
 from tendon_control.report.overview import Overview
 
 _TO_MILLI = 1e3  # from m, rad or s to mm, mrad or ms
+_SMALL_LAG = 1e-3  # [rad or m] of a joint's reference, which is not worth a mention
 _UNITS = {
     "mass_estimate": "kg",
     "stiffness_estimate": "N/m",
@@ -41,6 +42,11 @@ def choose_panels(run: RunNames, overview: Overview) -> dict[str, list[Panel]]:
     """Return the panels under each heading. What the run has no values for is left out."""
     columns = _FilledColumns(overview)
     pressing = [tip for tip in run.tips if columns.has_force(tip)]
+    # The log has no lag for a tip that its joints carry, only the joints' own.
+    joints_lag = any(
+        columns.ever_exceeds(f"{joint}/position_lag", _SMALL_LAG) for joint in run.joints
+    )
+    distance_title = f"Distance from the {'limited ' if joints_lag else ''}reference [mm]"
     sections = {
         "Force": [
             *(columns.panel(f"Force in {axis} [N]", pressing, f"f{axis}") for axis in "xyz"),
@@ -53,9 +59,7 @@ def choose_panels(run: RunNames, overview: Overview) -> dict[str, list[Panel]]:
         ],
         "Tip": [
             *(columns.panel(f"{axis} [m]", run.tips, axis) for axis in "xyz"),
-            columns.panel(
-                "Distance from the reference [mm]", run.tips, "position_error", _TO_MILLI
-            ),
+            columns.panel(distance_title, run.tips, "position_error", _TO_MILLI),
         ],
         "Joints": [
             columns.panel("Position [rad or m]", run.joints, "position"),
@@ -91,6 +95,10 @@ class _FilledColumns:
     def is_ever_nonzero(self, name: str) -> bool:
         """Return whether a column ever has a value other than zero."""
         return name in self._names and any(self._overview.extent(name))
+
+    def ever_exceeds(self, name: str, size: float) -> bool:
+        """Return whether a column is ever further from zero than `size`, in its own unit."""
+        return name in self._names and max(map(abs, self._overview.extent(name))) > size
 
     def has_force(self, tip: str) -> bool:
         """Return whether a tip was asked for a force, or felt one."""

@@ -61,6 +61,7 @@ _MOST_LABELS = 30  # with more lines than this, there is no legend
 _MOST_FAULT_LINES = 20
 _POSE_COUNT = 12
 _LEAST_TRAVEL = 1e-4  # [m] a reference that moves less is a point, and no path
+_VISIBLE_SHARE = 0.01  # of a line's range: a smaller difference from it cannot be seen
 _FLAT_RANGE = 1e-6  # in a panel's unit: values that vary less differ by rounding alone
 
 
@@ -94,7 +95,21 @@ def _draw_lines(axes: Axes, panel: Panel, overview: Overview) -> dict[str, Line2
             times, values = overview.outline(f"{name}_ref")
             axes.plot(times, values * panel.scale, "--", color=color if several else WANTED, lw=0.9)
             legend["reference"] = Line2D([], [], ls="--", color="gray" if several else WANTED)
+        if f"{name}_lag" in filled and _lag_shows(name, overview):
+            asked = overview.samples(f"{name}_ref") + overview.samples(f"{name}_lag")
+            shade = color if several else "black"
+            axes.plot(overview.samples("t"), asked * panel.scale, ":", color=shade, lw=1.2)
+            legend["in the file"] = Line2D([], [], ls=":", color="gray" if several else shade)
     return legend
+
+
+def _lag_shows(name: str, overview: Overview) -> bool:
+    """Return whether the limits took enough from a pose's reference to be seen in its plot."""
+    is_force = name.endswith(("/fx", "/fy", "/fz"))
+    if is_force or f"{name}_ref" not in overview.names:
+        return False
+    largest_lag = max(map(abs, overview.extent(f"{name}_lag")))
+    return largest_lag > _VISIBLE_SHARE * np.ptp(overview.extent(f"{name}_ref")) + _FLAT_RANGE
 
 
 def _scale_value_axis(axes: Axes, may_be_logarithmic: bool) -> None:

@@ -6,7 +6,8 @@ from pathlib import Path
 
 from tendon_control.core.errors import RunError
 from tendon_control.report.recorder import Recorder
-from tendon_control.scenario.run import Result, Run
+from tendon_control.scenario.run import Run
+from tendon_control.scenario.verdict.result import Result
 
 
 class Recording:

@@ -17,6 +17,7 @@ from tendon_control.ros import display
 from tendon_control.ros.session import Session
 from tendon_control.ros.stage_node import StageNode
 from tendon_control.ros.ticks import HEAR, SEND
+from tendon_control.ros.warning_relay import WarningRelay
 from tendon_control.scenario.load import Scenario
 from tendon_control.scenario.pipeline import make_setup, stage_types
 
@@ -42,6 +43,7 @@ def serve(
         run_number: The only run to serve, if the hardware's process started this one. The nodes
             then also end when standard input closes. With None they serve any run.
     """
+    WarningRelay(session, session.node(names[0]))
     kinds = stage_types(scenario)
     setup = make_setup(scenario, kinds, realtime)
     with contextlib.ExitStack() as stack:

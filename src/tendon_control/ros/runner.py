@@ -17,6 +17,7 @@ from tendon_control.ros.session import Session
 from tendon_control.ros.stage_node import StageNode
 from tendon_control.ros.targets import TargetSender
 from tendon_control.ros.telemetry import Telemetry
+from tendon_control.ros.warning_relay import hear_warnings
 from tendon_control.scenario.load import Scenario
 from tendon_control.scenario.run import Run
 
@@ -66,6 +67,7 @@ class Graph:
         self._session = session
         self._run = run
         self.hardware = HardwareNode(session, run)
+        hear_warnings(self.hardware.node, run.warnings)
         self._processes = NodeProcesses(self._words_for_nodes(words))
         self.hardware.checks.append(self._check_processes)
 

@@ -18,6 +18,7 @@ from tendon_control.core.errors import InputError, shorten
 from tendon_control.core.files.paths import find, resolve
 from tendon_control.core.files.settings import check_version, validate
 from tendon_control.core.files.yaml_file import Document, load_yaml, parse_value
+from tendon_control.core.kept_warnings import KeptWarnings
 from tendon_control.model.load import load_robot
 from tendon_control.model.names import index_of
 from tendon_control.model.robot import Robot
@@ -46,6 +47,7 @@ class Scenario:
         document: The file's text as read. `document.error(key, problem)` gives an InputError that
             names the file and the line of a key such as `("my_section", "address")`.
         port: What was given as `--port`. It is set only in the Scenario that a back end gets.
+        warnings: What was logged while the files were read.
     """
 
     name: str
@@ -60,6 +62,13 @@ class Scenario:
     overrides: dict[str, Any]
     document: Document
     port: str | None = None
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def measure_from(self) -> float | None:
+        """When the error metrics start [s], at this speed. None if the file does not say."""
+        given = self.settings.measure_from
+        return None if given is None else given / self.speed
 
     @property
     def backend(self) -> Backend:
@@ -106,9 +115,15 @@ def load_scenario(
     """
     if not 1e-3 <= speed <= 10:
         raise InputError(f"--speed {speed:g} is out of range. Give 0.001 to 10.")
+    with KeptWarnings() as warnings:
+        loaded = _load(scenario, dict(overrides or {}), speed, hardware)
+    return dataclasses.replace(loaded, warnings=tuple(warnings.texts()))
+
+
+def _load(scenario: str | Path, overrides: dict[str, Any], speed: float, hardware: str) -> Scenario:
+    """Read and check the files, and let the back end adapt them."""
     backend = find_backend(hardware)
     path = find("scenarios", scenario)
-    overrides = dict(overrides or {})
     document = _read(path, overrides)
     if "urdf" in document.data and "robot" not in document.data:
         raise InputError(

@@ -8,9 +8,8 @@ import numpy as np
 from tendon_control.core.algebra import Triple, add3, dot3, norm3
 from tendon_control.core.compiled import Floats, kernel
 from tendon_control.core.records import One, Record, RecordArray, Vector3
-from tendon_control.model.robot import Robot
+from tendon_control.scenario.load import Scenario
 from tendon_control.scenario.metrics import METRICS
-from tendon_control.scenario.schema import ScenarioFile
 
 TOUCH_FORCE = 0.1  # [N] above which a tip is in contact
 SETTLING_BAND = 0.05  # the share of the wanted force within which the error has settled
@@ -40,7 +39,9 @@ class TipTally(Record):
     wanted_position_column: int
     force_column: int
     wanted_force_column: int
+    orientation_error_column: int
     tip_error: float  # [m]
+    orientation_error: float  # [rad]
     touch_time: float  # [s] negative until the tip touches
     overshoot: float  # [%]
     settling_time: float  # [s]
@@ -81,23 +82,21 @@ class MotionMeter:
     """Gathers the metrics of joints, tips and tendons.
 
     Args:
-        robot: The one that runs.
-        settings: The scenario, for `measure_from` and the surface's motion.
-        period: [s] between rows.
-        columns: The names in a row of the log.
+        scenario: The one that runs.
+        columns: The names in a scored row, which has the file's reference as each `_ref`.
     """
 
-    def __init__(
-        self, robot: Robot, settings: ScenarioFile, period: float, columns: Sequence[str]
-    ) -> None:
+    def __init__(self, scenario: Scenario, columns: Sequence[str]) -> None:
         def columns_of(owners: Sequence[str], suffix: str) -> list[int]:
             return [columns.index(f"{owner}/{suffix}") for owner in owners]
 
-        changes = [change.at for change in settings.surface.motion] if settings.surface else []
+        robot = scenario.robot
+        surface = scenario.settings.surface
+        changes = [change.at for change in surface.motion] if surface else []
         self._totals = RunTally.one(
             time_column=columns.index("t"),
-            period=period,
-            measure_from=math.nan if settings.measure_from is None else settings.measure_from,
+            period=scenario.period,
+            measure_from=math.nan if scenario.measure_from is None else scenario.measure_from,
             surface_changes_at=min(changes, default=math.inf),
             tension_min=math.inf,
             tension_max=-math.inf,
@@ -109,6 +108,7 @@ class MotionMeter:
             wanted_position_column=columns_of(robot.tips, "x_ref"),
             force_column=columns_of(robot.tips, "fx"),
             wanted_force_column=columns_of(robot.tips, "fx_ref"),
+            orientation_error_column=columns_of(robot.tips, "orientation_error"),
             error_lowest=math.inf,
             error_highest=-math.inf,
             **dict.fromkeys(_TIP_METRICS, _NO_VALUE),
@@ -191,6 +191,8 @@ def _add_tip_error(tip: TipTally, row: Floats) -> None:
     distance = norm3(add3(position, wanted, -1.0))
     if distance > tip.tip_error:  # not if it is NaN
         tip.tip_error = distance
+    if row[tip.orientation_error_column] > tip.orientation_error:
+        tip.orientation_error = row[tip.orientation_error_column]
 
 
 @kernel

@@ -14,7 +14,8 @@ from tendon_control.core.compiled import Floats
 from tendon_control.core.errors import InputError
 from tendon_control.scenario.load import load_scenario
 from tendon_control.scenario.pipeline import make_stage
-from tendon_control.scenario.run import Result, Run
+from tendon_control.scenario.run import Run
+from tendon_control.scenario.verdict.result import Result
 
 
 @contextlib.contextmanager

@@ -4,8 +4,6 @@ import dataclasses
 import logging
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
 
 from tendon_control.analysis.capability import HARD_SURFACE, Capability
 from tendon_control.backends.interface import Hardware, RosHost
@@ -13,47 +11,18 @@ from tendon_control.control.impedance.settings import ImpedanceSettings
 from tendon_control.control.impedance.stage import ImpedanceController
 from tendon_control.core.compiled import Floats
 from tendon_control.core.errors import InputError
+from tendon_control.core.kept_warnings import KeptWarnings
 from tendon_control.kinematics.forward import Kinematics
 from tendon_control.safety.supervisor import Supervisor
 from tendon_control.scenario.load import Scenario
-from tendon_control.scenario.metrics import METRICS, Meter, misses
-from tendon_control.scenario.motion_meter import MotionMeter
-from tendon_control.scenario.object_meter import ObjectMeter
 from tendon_control.scenario.pipeline import make_setup, stage_types
+from tendon_control.scenario.verdict.judge import Judge
+from tendon_control.scenario.verdict.result import Result
 
 REST_TIME = 0.25  # [s] for which a run goes on after a fault, so that the robot comes to rest
 LONGEST_REST = 2.0  # [s] after which a run ends even if the robot still moves
 _SETTLE_TIME = 0.05  # [s] for the motors to reach their last command
 _log = logging.getLogger(__name__)
-
-
-@dataclass(frozen=True)
-class Result:
-    """What came of a run. Get one from `Run.result` or `simulate`.
-
-    Attributes:
-        status: `fault` if a fault was still latched at the end. Otherwise `interrupted` if a run
-            with a duration was interrupted, `missed` if a metric broke a bound in the scenario's
-            `expect`, and else `passed`. Bounds are checked only at a speed of 1.
-        metrics: The figures by name, such as `metrics["force_error"]`, in the units of `METRICS`.
-            One that this run gave no value, such as `touch_time` without a touch, is left out.
-        misses: A sentence for each missed expectation, with the value and the bound.
-        faults: Every fault of the run in order, also one that `reset` cleared. Each has its time
-            `t` [s], its `name`, such as `no_contact`, and a `message`.
-        ticks: How many periods the run lasted.
-        late_ticks: How many of them got no command in time. In lockstep there are none.
-    """
-
-    status: str
-    metrics: dict[str, float]
-    misses: list[str]
-    faults: list[dict[str, Any]]
-    ticks: int
-    late_ticks: int
-
-    def summary(self) -> dict[str, Any]:
-        """Return its part of `summary.json`: every attribute, and the metrics' `units`."""
-        return vars(self) | {"units": {name: METRICS[name].unit for name in self.metrics}}
 
 
 class Run:
@@ -96,6 +65,7 @@ class Run:
             as True only for a scenario without a duration.
         interrupted: Set it to True, from any thread or a signal handler, to bring the robot to
             rest and end the run.
+        warnings: Collects the package's warnings for the result. Its `add` takes one of your own.
     """
 
     def __init__(
@@ -108,6 +78,7 @@ class Run:
         ros_host: RosHost | None = None,
     ) -> None:
         self.scenario = scenario
+        self.warnings = KeptWarnings(scenario.warnings)
         self.stage_types = stage_types(scenario)
         if ImpedanceController in self.stage_types:
             _warn_of_coarse_steps(scenario)
@@ -119,12 +90,8 @@ class Run:
         settings = scenario.settings
         self.supervisor = Supervisor(self.hardware, self.setup, settings.safety, scenario.start)
         self.columns = self.supervisor.columns
-        self._meters: list[Meter] = [
-            MotionMeter(scenario.robot, settings, scenario.period, self.columns)
-        ]
-        if "object/supported" in self.columns:
-            self._meters.append(ObjectMeter(self.columns))
-        self.observers: list[Callable[[Floats], None]] = [meter.add for meter in self._meters]
+        self._judge = Judge(scenario, self.columns, self.hardware.simulated)
+        self.observers: list[Callable[[Floats], None]] = [self._judge.add]
         self.supervisor.on_row = self._observe
         self.waits_for_reset = scenario.duration is None
         self.interrupted = False
@@ -135,6 +102,7 @@ class Run:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self.warnings.close()
         self.hardware.close()
 
     def open(self) -> None:
@@ -143,8 +111,7 @@ class Run:
         A runner calls this once, before the first tick.
         """
         self.supervisor.open()
-        for meter in self._meters:  # so that no kernel is compiled in mid-run
-            meter.add(self.supervisor.blank_row())
+        self._judge.add(self.supervisor.blank_row())  # so that no kernel is compiled in mid-run
 
     def is_over(self) -> bool:
         """Return whether the tick that has just ended was the last. Call it after every tick.
@@ -164,6 +131,7 @@ class Run:
             if self.hardware.simulated and not self.interrupted:
                 return True
             supervisor.halt()
+            self._judge.score_until(supervisor.t)
         return self._has_come_to_rest()
 
     def result(self) -> Result:
@@ -171,30 +139,8 @@ class Run:
 
         Ticks that never came back from the stages are first given to the `observers`.
         """
-        supervisor = self.supervisor
-        scenario = self.scenario
-        supervisor.flush()
-        metrics: dict[str, float] = {}
-        for meter in self._meters:
-            metrics |= meter.results()
-
-        missed: list[str] = []
-        if supervisor.fault:
-            status = "fault"
-        elif self.interrupted and scenario.duration is not None:
-            status = "interrupted"
-        else:
-            if scenario.speed == 1:  # the bounds were written for the reference's own pace
-                missed = misses(metrics, scenario.settings.expect)
-            status = "missed" if missed else "passed"
-        return Result(
-            status=status,
-            metrics=metrics,
-            misses=missed,
-            faults=supervisor.faults,
-            ticks=round(supervisor.t / scenario.period) + 1,
-            late_ticks=supervisor.late_ticks,
-        )
+        self.supervisor.flush()
+        return self._judge.result(self.supervisor, self.interrupted, self.warnings.texts())
 
     def _has_come_to_rest(self) -> bool:
         """Watch one more tick of an ending run, and return whether it has waited long enough."""

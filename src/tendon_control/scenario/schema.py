@@ -16,6 +16,7 @@ from tendon_control.control.trajectory.settings import GeneratorSettings
 from tendon_control.core.errors import InputError
 from tendon_control.core.files.settings import Settings, setting
 from tendon_control.safety.settings import SafetySettings
+from tendon_control.scenario.check_settings import CheckSettings
 
 VERSION = 1
 
@@ -118,14 +119,23 @@ class ScenarioFile(Settings):
         None,
         "s",
         "When the error metrics start. Set it to leave out an approach or a time of learning. "
-        "Default: 0, and for forces 0.5 s after the touch.",
+        "Default: 0, and for forces 0.5 s after the touch. `--speed` scales it like `duration`.",
         ge=0,
     )
     expect: dict[str, Bounds] = setting(
-        {}, "", "Bounds on metrics, by name. A run outside any is `missed`, with exit status 1."
+        {},
+        "",
+        "Bounds on metrics, by name. A run outside any is `missed`, with exit status 1. Each "
+        "replaces the default check of the same quantity.",
     )
     expect_on_boards: dict[str, Bounds] | None = setting(
         None, "", "Replaces `expect` on stepper boards, whose delay needs wider bounds."
+    )
+    checks: CheckSettings = setting(
+        CheckSettings(),
+        "",
+        "Wide bounds by which every run is judged, with or without `expect`. Change one if a run "
+        "is `missed` though it did what you meant, or give `false` to skip them all.",
     )
 
     def __reduce__(self) -> tuple[Any, ...]:  # a class from `schema_with` has no name to import

@@ -14,7 +14,8 @@ from tendon_control.core.errors import TendonControlError
 from tendon_control.core.files.worker import start_worker
 from tendon_control.scenario.load import load_scenario
 from tendon_control.scenario.plain import open_stages, run_plain
-from tendon_control.scenario.run import Result, Run
+from tendon_control.scenario.run import Run
+from tendon_control.scenario.verdict.result import Result
 
 Outcome = Result | str  # a case's result, or why there is none
 

@@ -1,0 +1,1 @@
+"""Judge a run against what its file asked, and say in a sentence what came of it."""
