@@ -64,3 +64,9 @@ def test_a_live_target_has_no_lag_and_a_pause_counts_none():
     assert loop.run(0.5)["approaching"].all()
     loop.generator.set_joint_target(["joint1"], [1.0])
     assert np.isnan(loop.run(0.1)["joint1/position_lag"]).all()
+
+
+def test_nor_is_the_lag_an_error_where_a_table_starts_or_ends_at_speed(tmp_path):
+    table = tmp_path / "ramp.csv"
+    table.write_text(f"t,joint1\n1,{START}\n2,{START + 0.3}\n3,{START + 0.6}\n")
+    assert lag_that_counts(str(table)) < 1e-6

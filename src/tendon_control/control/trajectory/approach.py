@@ -49,9 +49,9 @@ def watch_approach(approach: AxisApproach, axis: LimitedAxis, goal: AxisGoal, dt
     if not approach.has_begun or (is_far_jump and was_near):
         approach.has_begun = True
         approach.time_too_fast = dt  # a start counts as a jump
-        approach.patience = _reversal_time(axis, abs(goal.step) / dt)
+        approach.patience = reversal_time(axis, abs(goal.step) / dt)
     elif is_too_fast and was_joined_just_now:
-        approach.patience = _reversal_time(axis, axis.max_velocity)
+        approach.patience = reversal_time(axis, axis.max_velocity)
     elif approach.time_too_fast == 0.0:
         _watch_for_small_jump(approach, axis, goal)
 
@@ -79,13 +79,13 @@ def _watch_for_small_jump(approach: AxisApproach, axis: LimitedAxis, goal: AxisG
     change = goal.step - approach.joined_step
     if approach.periods_apart == 1:
         approach.kick = change
-        approach.patience = _reversal_time(axis, 0.0)
+        approach.patience = reversal_time(axis, 0.0)
     elif approach.periods_apart == 2 and abs(change) >= _SMALL_SHARE * abs(approach.kick):
         approach.patience = 0.0
 
 
 @lean_kernel
-def _reversal_time(axis: LimitedAxis, speed: float) -> float:
+def reversal_time(axis: LimitedAxis, speed: float) -> float:
     """Return a bound on the time [s] to reverse from a speed [m/s], or the top speed if less."""
     ramp_time = axis.max_acceleration / axis.max_jerk
     return 2.0 * (min(speed, axis.max_velocity) / axis.max_acceleration + ramp_time)

@@ -2,10 +2,13 @@
 
 import math
 
+from tendon_control.control.trajectory.approach import reversal_time
 from tendon_control.control.trajectory.state import Playback, Slot, TipSlots, quaternion_in
 from tendon_control.core.channels import Places
 from tendon_control.core.compiled import Floats, lean_kernel
 from tendon_control.reference.orientation import rotation_between
+
+_REJOINING_FACTOR = 2.0  # an axis first matches its target's speed, and then makes up the distance
 
 
 @lean_kernel
@@ -23,7 +26,7 @@ def write_lags(tick: Floats, at: Places, playback: Playback) -> None:
     last_change = 0.0  # [s] on the reference's clock
     for slot in slots:
         if _follows_file(slot):
-            is_approaching |= slot.approach.patience > 0.0
+            is_approaching |= slot.approach.patience > 0.0 or _is_at_abrupt_end(playback, slot)
             last_change = max(last_change, _end_of_curve(playback, slot))
     tick[at.approaching] = is_approaching
     tick[at.reference_left] = max(last_change - clock.time, 0.0)
@@ -55,6 +58,19 @@ def _lag_of(slot: Slot) -> float:
     if not _follows_file(slot):
         return math.nan
     return slot.target + slot.beyond_range - slot.axis.position
+
+
+@lean_kernel
+def _is_at_abrupt_end(playback: Playback, slot: Slot) -> bool:
+    """Return whether a table is just starting or stopping at speed, which no robot can follow."""
+    clock = playback.clock[0]
+    for index in (slot.first_knot, slot.end_knot - 1):
+        knot = playback.file_knots[index]
+        speed = abs(knot.slope) * clock.speed
+        time_away = abs(clock.time - knot.time) / clock.speed  # [s] on the ticks' clock
+        if speed > 0.0 and time_away < _REJOINING_FACTOR * reversal_time(slot.axis, speed):
+            return True
+    return False
 
 
 @lean_kernel
