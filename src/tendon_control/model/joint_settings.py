@@ -31,8 +31,8 @@ class JointSettings(Settings):
     position: Range | None = setting(
         None,
         "rad",
-        "The joint's lower and upper limit, in place of the URDF's. Set it to keep the joint away "
-        "from a stop or a singular pose.",
+        "The joint's lower and upper limit, in place of the URDF's, soft ones included. Set it to "
+        "keep the joint away from a stop or a singular pose.",
     )
     velocity: float | None = setting(
         None,

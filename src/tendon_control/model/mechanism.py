@@ -3,9 +3,11 @@
 import logging
 import math
 from collections.abc import Sequence
+from dataclasses import fields
 
 import numpy as np
 
+from tendon_control.core.compiled import Floats
 from tendon_control.core.files.yaml_file import Document
 from tendon_control.core.records import RecordArray
 from tendon_control.model.joint_settings import CouplingSettings, FourBarSettings, JointSettings
@@ -63,7 +65,8 @@ class Mechanism:
         self.dofs = tuple(n for n in self._moving if n not in self._couplings and n not in passive)
         self.joints = (*self.dofs, *passive, *self._couplings)
         self.limits = self._own_limits()
-        self._narrow_leaders()
+        self._narrow_leaders(self.limits.lower, self.limits.upper)
+        self._narrow_leaders(self.limits.hard_lower, self.limits.hard_upper)
         self._warn_of_locked_joints()
         self.damping = np.array([self._value(name, "damping") for name in self.joints])
         self.friction = np.array([self._value(name, "friction") for name in self.joints])
@@ -132,32 +135,37 @@ class Mechanism:
         for name in self.joints:
             joint = self._moving[name]
             own = self._settings(name)
-            lower, upper = own.position or (joint.lower, joint.upper)
+            lower, upper = own.position or (joint.soft_lower, joint.soft_upper)
+            hard_lower, hard_upper = own.position or (joint.lower, joint.upper)
             velocity = self._value(name, "velocity")
             if not math.isfinite(velocity):
                 velocity = _DEFAULT_VELOCITY
             acceleration = own.acceleration or _ACCELERATION_PER_VELOCITY * velocity
             jerk = own.jerk or _JERK_PER_ACCELERATION * acceleration
             effort = self._value(name, "effort")
-            rows.append((lower, upper, velocity, acceleration, jerk, effort))
-        columns = np.array(rows).reshape(-1, 6).T.copy()
+            rows.append(
+                (lower, upper, velocity, acceleration, jerk, effort, hard_lower, hard_upper)
+            )
+        columns = np.array(rows).reshape(-1, len(fields(JointLimits))).T.copy()
         return JointLimits(*columns)
 
-    def _narrow_leaders(self) -> None:
-        """Narrow each leader's range, so that its follower in a fixed ratio keeps to its own."""
-        limits = self.limits
+    def _narrow_leaders(self, lowest: Floats, highest: Floats) -> None:
+        """Narrow each leader's range, so that its follower in a fixed ratio keeps to its own.
+
+        The ends of the ranges [rad or m] (n,) are changed in place.
+        """
         for name, rule in reversed(self._couplings.items()):
             if rule.four_bar or rule.ratio == 0:
                 continue
             follower = self.joints.index(name)
             leader = self.joints.index(rule.leader)
-            ends = np.array([limits.lower[follower], limits.upper[follower]])
+            ends = np.array([lowest[follower], highest[follower]])
             lower, upper = sorted((ends - rule.offset) / rule.ratio)
-            lower = max(lower, limits.lower[leader])
-            upper = min(upper, limits.upper[leader])
+            lower = max(lower, lowest[leader])
+            upper = min(upper, highest[leader])
             if lower < upper:  # URDFs in the wild give mimics limits that allow no motion at all
-                limits.lower[leader] = lower
-                limits.upper[leader] = upper
+                lowest[leader] = lower
+                highest[leader] = upper
 
     def _warn_of_locked_joints(self) -> None:
         for index, name in enumerate(self.dofs):

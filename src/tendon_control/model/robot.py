@@ -97,13 +97,16 @@ class JointLimits:
     """The limits of every moving joint, in the order of `Robot.joints`.
 
     Attributes:
-        lower: [rad or m] (n,) The lowest position, or -inf. A leader's range is narrowed so that
-            a joint that follows it in a fixed ratio stays within its own.
+        lower: [rad or m] (n,) The lowest position to command, or -inf. It is the URDF's soft limit
+            if there is one. A leader's range is narrowed so that a joint that follows it in a
+            fixed ratio stays within its own.
         upper: [rad or m] (n,) The highest position, or inf.
         velocity: [rad/s or m/s] (n,) The greatest speed, in either direction.
         acceleration: [rad/s^2 or m/s^2] (n,) The greatest acceleration.
         jerk: [rad/s^3 or m/s^3] (n,) The greatest jerk.
         effort: [N m or N] (n,) The greatest torque or force, or inf.
+        hard_lower: [rad or m] (n,) `lower` without the soft limits: where the mechanism ends.
+        hard_upper: [rad or m] (n,) Likewise `upper`.
     """
 
     lower: Floats
@@ -112,6 +115,13 @@ class JointLimits:
     acceleration: Floats
     jerk: Floats
     effort: Floats
+    hard_lower: Floats
+    hard_upper: Floats
+
+    def is_soft(self, joint: int) -> bool:
+        """Return whether a soft limit narrows the range of the joint with this index."""
+        narrowed = (self.lower > self.hard_lower) | (self.upper < self.hard_upper)
+        return bool(narrowed[joint])
 
 
 @dataclass(frozen=True, eq=False)

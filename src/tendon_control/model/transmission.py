@@ -180,7 +180,8 @@ def _actuator(name: str, motor: ActuatorSettings, pull: float, mechanism: Mechan
         limits = mechanism.limits
         joint = mechanism.dofs.index(motor.joint)
         default_speed = limits.velocity[joint]
-        default_travel = (float(limits.lower[joint]), float(limits.upper[joint]))
+        # A homing switch lies at the end of the travel, so a soft limit must not move that end.
+        default_travel = (float(limits.hard_lower[joint]), float(limits.hard_upper[joint]))
         effort = limits.effort[joint]
     else:
         joint = -1

@@ -52,6 +52,9 @@ class Joint:
         axis: (3,) Of unit length, in the child's frame.
         lower: [rad or m] The lowest position.
         upper: [rad or m] The highest position.
+        soft_lower: [rad or m] The lowest position to command: that of `<safety_controller>` where
+            it is narrower, and else `lower`.
+        soft_upper: [rad or m] Likewise the highest.
         velocity: [rad/s or m/s] The greatest speed.
         effort: [N m or N] The greatest torque or force.
         damping: [N m s/rad or N s/m] Viscous friction.
@@ -67,6 +70,8 @@ class Joint:
     axis: Floats
     lower: float
     upper: float
+    soft_lower: float
+    soft_upper: float
     velocity: float
     effort: float
     damping: float

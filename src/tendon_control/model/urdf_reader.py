@@ -127,7 +127,7 @@ class _UrdfReader:
             values = np.array([float(word) for word in text.split()])
         except ValueError:
             values = np.empty(0)
-        may_be_infinite = path == "limit"
+        may_be_infinite = path in ("limit", "safety_controller")
         usable = ~np.isnan(values) if may_be_infinite else np.isfinite(values)
         if len(values) != len(default) or not usable.all():
             raise self._error(
@@ -148,6 +148,7 @@ class _UrdfReader:
         if not axis.any():
             raise self._error(element, 'its axis has no length. Give e.g. <axis xyz="0 0 1"/>.')
         lower, upper = self._position_limits(element, kind)
+        soft_lower, soft_upper = self._soft_limits(element, kind)
         velocity = abs(self._number(element, "limit", "velocity")) or math.inf
         effort = abs(self._number(element, "limit", "effort")) or math.inf
         multiplier = self._number(element, "mimic", "multiplier", 1.0)
@@ -164,6 +165,8 @@ class _UrdfReader:
             axis=axis / np.linalg.norm(axis),
             lower=lower,
             upper=upper,
+            soft_lower=soft_lower,
+            soft_upper=soft_upper,
             velocity=velocity,
             effort=effort,
             damping=abs(self._number(element, "dynamics", "damping")),
@@ -192,6 +195,29 @@ class _UrdfReader:
         if lower > upper:
             raise self._error(element, "its lower limit is above its upper one. Swap them.")
         return lower, upper
+
+    def _soft_limits(self, element: Element, kind: str) -> tuple[float, float]:
+        """Return a joint's limits [rad or m], narrowed by those of its `<safety_controller>`.
+
+        A soft limit that is left out narrows nothing. Nor do two zeros, which exporters write for
+        none.
+        """
+        lower, upper = self._position_limits(element, kind)
+        if kind in ("fixed", "continuous"):
+            return lower, upper
+        soft_lower = self._number(element, "safety_controller", "soft_lower_limit", -math.inf)
+        soft_upper = self._number(element, "safety_controller", "soft_upper_limit", math.inf)
+        if soft_lower == soft_upper == 0.0 or lower == upper:
+            return lower, upper
+        if max(lower, soft_lower) >= min(upper, soft_upper):
+            _log.warning(
+                "%s: the soft limits of '%s' leave it no room, so they are not used. Correct its "
+                "<safety_controller>.",
+                self._path,
+                element.get("name"),
+            )
+            return lower, upper
+        return max(lower, soft_lower), min(upper, soft_upper)
 
     def _link(self, element: Element, joint: Joint | None) -> Link:
         mass = self._number(element, "inertial/mass", "value")

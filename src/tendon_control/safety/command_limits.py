@@ -32,6 +32,10 @@ def motor_limits(robot: Robot) -> RecordArray[MotorLimits]:
         motor.lower, motor.upper = (
             (-strongest, strongest) if motor.effort_driven else actuator.travel
         )
+        joint = actuator.joint
+        if joint >= 0 and not motor.effort_driven and robot.limits.is_soft(joint):
+            motor.lower = max(motor.lower, robot.limits.lower[joint])
+            motor.upper = min(motor.upper, robot.limits.upper[joint])
         motor.speed = actuator.speed
         motor.acceleration = actuator.acceleration
     return limits

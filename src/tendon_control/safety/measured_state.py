@@ -44,12 +44,12 @@ def watched_joints(robot: Robot) -> RecordArray[WatchedJoint]:
     """Return a record (d,) for each degree of freedom."""
     dofs = len(robot.dofs)
     limits = robot.limits
-    beyond = RUNAWAY_MARGIN + 0.1 * np.minimum(limits.upper - limits.lower, math.tau)
+    beyond = RUNAWAY_MARGIN + 0.1 * np.minimum(limits.hard_upper - limits.hard_lower, math.tau)
     by_effort = any(actuator.effort_driven for actuator in robot.actuators)
     return WatchedJoint.array(
         dofs,
-        lower=(limits.lower - beyond)[:dofs],
-        upper=(limits.upper + beyond)[:dofs],
+        lower=(limits.hard_lower - beyond)[:dofs],
+        upper=(limits.hard_upper + beyond)[:dofs],
         fastest=3 * limits.velocity[:dofs] if by_effort else math.inf,
     )
 

@@ -199,8 +199,8 @@ def _start(settings: ScenarioFile, robot: Robot, document: Document) -> Floats:
     start = robot.home[: len(robot.dofs)].copy()
     for name, position in settings.start.items():
         dof = index_of(name, robot.dofs, "independent joint", document, ("start", name))
-        lower = robot.limits.lower[dof]
-        upper = robot.limits.upper[dof]
+        lower = robot.limits.hard_lower[dof]
+        upper = robot.limits.hard_upper[dof]
         if not lower - _START_PAST_LIMIT <= position <= upper + _START_PAST_LIMIT:
             raise document.error(
                 ("start", name),

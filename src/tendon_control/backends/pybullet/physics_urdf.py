@@ -114,7 +114,7 @@ def _kind_and_limits(
     if joint.kind not in MOVING:
         return "fixed", None
     place = robot.tree.links["joint"][child]
-    limits = (robot.limits.lower[place], robot.limits.upper[place])
+    limits = (robot.limits.hard_lower[place], robot.limits.hard_upper[place])
     kind = "prismatic" if joint.kind == "prismatic" else "revolute"
     if kind == "revolute" and not np.isfinite(limits).any():
         return "continuous", None

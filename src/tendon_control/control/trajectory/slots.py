@@ -49,6 +49,7 @@ class SlotBank:
     """
 
     def __init__(self, robot: Robot) -> None:
+        self._limits = robot.limits
         self.names = list(robot.dofs)
         self.position_slots: list[range] = []
         self.orientation_slots: list[range] = []
@@ -160,12 +161,24 @@ class SlotBank:
         """Warn of each notice that the kernels have raised since the last call."""
         self.clock["has_new_notice"] = False
         new_notices = self.slots["notices"] & ~self._logged_notices
-        for name, notices in zip(self.names, new_notices.tolist(), strict=True):
-            subject = name.replace("/qx", "'s orientation")
-            for notice, text in _WARNINGS.items():
+        for slot, notices in enumerate(new_notices.tolist()):
+            subject = self.names[slot].replace("/qx", "'s orientation")
+            for notice in _WARNINGS:
                 if notices & notice:
+                    text = self._warning(slot, notice)
                     logger.warning("At %.2f s the reference for %s %s", self.time, subject, text)
         self._logged_notices[:] = self.slots["notices"]
+
+    def _warning(self, slot: int, notice: Notice) -> str:
+        """Return the words for a notice. Soft limits are named, as few users know of theirs."""
+        limits = self._limits
+        is_joint = slot < self.playback.dof_count
+        if notice is Notice.OUT_OF_RANGE and is_joint and limits.is_soft(slot):
+            return (
+                f"is beyond the URDF's soft limits, {limits.lower[slot]:.3g} to "
+                f"{limits.upper[slot]:.3g}, and stops there. Keep it within range."
+            )
+        return _WARNINGS[notice]
 
     def _add_channels(self, tip: str, parts: tuple[str, ...]) -> range:
         """Append some channels of a tip to `names`, and return their slots."""
