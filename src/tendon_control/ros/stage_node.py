@@ -69,8 +69,9 @@ class StageNode:
 
         LiveSettings(node, self._stage.settings, self._retune)
         if kind is TrajectoryGenerator:
-            self._after_step.append(TargetTopics(node, self._generator).note)
             control = scenario.section(Ros2ControlSettings)
+            simulated = (scenario.backend.simulated or not setup.realtime) and not control.serve
+            self._after_step.append(TargetTopics(node, self._generator, simulated).note)
             if control.serve:
                 follower = CommandFollower(node, self._generator, control.timeout)
                 self._after_step.append(follower.watch)

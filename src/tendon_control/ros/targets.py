@@ -21,6 +21,7 @@ from tendon_control.kinematics.forward import Kinematics, update_frames
 from tendon_control.model.robot import Robot
 from tendon_control.model.rotations import store_quaternion, store_rotation
 from tendon_control.ros.names import tip_topic
+from tendon_control.ros.stamps import StampReader
 from tendon_control.ros.ticks import HEAR, SEND
 
 LARGEST_MESSAGE = 100_000  # [bytes] in real time, where reading one takes about 15 ms
@@ -39,14 +40,19 @@ class TargetTopics:
     Args:
         node: The generator's.
         generator: Returns the stage, which is made anew for each run.
+        simulated: Whether the run publishes a simulated time, which senders may stamp with.
     """
 
-    def __init__(self, node: Node, generator: Callable[[], TrajectoryGenerator]) -> None:
+    def __init__(
+        self, node: Node, generator: Callable[[], TrajectoryGenerator], simulated: bool
+    ) -> None:
         robot = generator().setup.robot
         self._node = node
         self._generator = generator
         self._robot = robot
         self._frames = Kinematics(robot).frames
+        self._stamps = StampReader(node, simulated)
+        self._time_channel = generator().setup.layout.index("t")
         self._tick: Floats | None = None
         self._last_refusal = ""
         # Compile the kernels now, since a target arrives in mid-run.
@@ -61,6 +67,7 @@ class TargetTopics:
     def note(self, tick: Floats) -> None:
         """Keep the newest tick, whose joint positions place the frames of later targets."""
         self._tick = tick
+        self._stamps.note(tick.item(self._time_channel))
 
     def _hear(self, kind: type, topic: str, use: Callable[[Any], None]) -> None:
         """Subscribe, and give each message to `use`, which may refuse it with an InputError."""
@@ -120,10 +127,12 @@ class TargetTopics:
         if any(len(point.positions) != len(names) for point in points):
             raise InputError("each point needs one position for each of joint_names.")
         times = np.array([_seconds(point.time_from_start) for point in points])
-        start = _seconds(message.header.stamp)
-        if start:  # zero means now
-            now = self._node.get_clock().now().nanoseconds * 1e-9
-            times += max(start - now, 0.0)
+        times += self._stamps.start_of(_seconds(message.header.stamp))
+        if points and times[-1] < 0.0:
+            raise InputError(
+                "by its stamp it has ended already. Stamp it with the present time, or with zero "
+                "for now, and check that both computers' clocks agree."
+            )
         shape = (len(points), len(names))
         positions = np.array([point.positions for point in points]).reshape(shape)
         velocities = None

@@ -79,7 +79,7 @@ class LiveTargets:
 
         Args:
             names: Of the joints.
-            times: [s] (n,) from now, increasing.
+            times: [s] (n,) from now, increasing. If some are past, it is joined where it is now.
             positions: [rad or m] (n, joints).
             velocities: [rad/s or m/s] (n, joints). With None, a spline that ends at rest is fitted.
         """
