@@ -12,6 +12,7 @@ import time
 import numpy as np
 import pytest
 from playwright.sync_api import expect, sync_playwright
+from ros_runs import wait_until
 from websockets.exceptions import InvalidStatus
 from websockets.sync.client import connect
 
@@ -139,3 +140,28 @@ def test_the_live_page_drives_a_run_and_replay_shows_it(tmp_path):
                 time.sleep(1)
             page.locator("input[inputmode=decimal]").first.fill("0.3")
             wait_for_status(page, r"^0\.3 s, running")
+
+
+@pytest.mark.skipif(not CHROMIUM, reason="Chromium is not installed")
+def test_clear_starts_nothing_and_the_emergency_stop_acts_while_a_board_homes(tmp_path):
+    endless = ["finger_free", "--set=duration=", "--set=rate=100", "--set=safety.stale=5"]
+    homing = ["arm_circle", "--hardware=virtual", "--set=start.joint1=4.5", "--set=duration=0.1"]
+    quiet = ["--disable-background-networking", "--enable-unsafe-swiftshader"]
+    with sync_playwright() as driver:
+        browser = driver.chromium.launch(executable_path=CHROMIUM, args=quiet)
+        run = ["run", "--no-ros", "--view", "--out"]
+        with served(*run, tmp_path / "a", *endless) as address, opened(browser, address) as page:
+            wait_for_status(page, "running")
+            for button, status in (
+                ("Emergency stop", "fault: emergency stop"),
+                ("Clear", "stopped"),
+                ("Start", "running"),
+            ):
+                press(page, button)
+                wait_for_status(page, status)
+        with served(*run, tmp_path / "b", *homing) as address, opened(browser, address) as page:
+            press(page, "Emergency stop")
+            wait_until((tmp_path / "b" / "report.html").exists)
+    summary = json.loads((tmp_path / "b" / "summary.json").read_text())
+    assert summary["status"] == "fault"
+    assert [(fault["name"], fault["t"]) for fault in summary["faults"]] == [("emergency_stop", 0)]

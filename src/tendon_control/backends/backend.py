@@ -57,6 +57,11 @@ class Backend:
             another system has already powered the robot and answers for it.
         start_warning: What the person who is asked should know, such as that the motors let go.
         starts_anywhere: Whether `open` leaves the robot where it stands, and not in the start pose.
+            The checks before motion then wait until `open` has returned. For every real back end
+            they are made from the measured pose, unless that is the one already checked.
+        warns_of_limits: Whether a reference that is too fast, too heavy, or out of range or reach
+            is run with a warning, held to the limits. By default it is refused. A collision
+            always is. Set it only where another system guards the robot too.
             Its first move is then unknown, so the checks before motion are not made.
         shows_robot: Whether its robot publishes `joint_states` and a description by itself.
         rehearses: Whether the checks before motion come before `make`, and apply even though it
@@ -78,6 +83,7 @@ class Backend:
     asks_first: bool = True
     start_warning: str = ""
     starts_anywhere: bool = False
+    warns_of_limits: bool = False
     shows_robot: bool = False
     rehearses: bool = False
     adapt: Callable[[Any], tuple[Robot, Any]] | None = None

@@ -41,7 +41,7 @@ class Hardware(ABC):
 
     Attributes:
         simulated: Whether time passes only in `advance`, so that a run can go in lockstep. Real
-            hardware runs on the wall clock, and its reference is checked before `open`.
+            hardware runs on the wall clock, and its reference is checked before the first command.
         link_delay: [s] by which the motors are known to trail a command, beyond one tick.
         coarse: Whether its converters are so coarse that a steady tension reads as a constant.
         noisy: Whether a working force sensor always shows noise. If so, one that shows none may
@@ -62,7 +62,8 @@ class Hardware(ABC):
     def open(self) -> None:  # noqa: B027
         """Connect, home and tension. On return the robot is at rest, and `read` has numbers.
 
-        This may block. Raise RunError, with the cure, if the robot cannot be reached.
+        This may block. Raise RunError, with the cure, if the robot cannot be reached. A stop
+        raises a KeyboardInterrupt in it, as in `home`, and `close` is then called at once.
         """
 
     @abstractmethod
@@ -105,6 +106,18 @@ class Hardware(ABC):
     def home(self) -> None:
         """Find the motors' zero again, and return at rest. This may block."""
         raise RunError("This hardware has nothing to home.")
+
+    def stop_homing(self) -> bool:
+        """Stop the motors, from another thread, because a stop came while no tick runs.
+
+        Write it if `open` or `home` waits inside a library's C code, which no exception can end,
+        or if the run is not on the main thread. It may also come before or after those two.
+
+        Returns:
+            Whether `open` or `home` will now return or raise by itself. It is then given a second
+            to do so.
+        """
+        return False
 
     def reset(self) -> None:  # noqa: B027
         """Clear the hardware's own fault, or raise RunError with what must be done first."""

@@ -17,6 +17,7 @@ from tendon_control.backends.stepper.calibrator import Calibrator
 from tendon_control.backends.stepper.wiring import as_wired
 from tendon_control.cli.asking import ask
 from tendon_control.cli.connection import add_connection_arguments, connected
+from tendon_control.cli.signals import ending_on_signals
 from tendon_control.core.errors import InputError
 from tendon_control.core.files.text import read_text
 from tendon_control.core.files.yaml_file import MAX_BYTES
@@ -48,6 +49,7 @@ def run(arguments: argparse.Namespace) -> int:
         path = Path(f"{robot.path.stem}.virtual.calibration.yaml")
     previous = _previous(path, robot)
     with (
+        ending_on_signals(),
         contextlib.closing(PoseCheck(robot, SafetySettings())) as check,
         connected(arguments, robot, "The robot will home, and go to its home pose.") as boards,
     ):

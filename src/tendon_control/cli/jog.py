@@ -13,6 +13,7 @@ from tendon_control.backends.stepper.wiring import (
     wired_motors,
 )
 from tendon_control.cli.connection import add_connection_arguments, connected
+from tendon_control.cli.signals import ending_on_signals
 from tendon_control.model.load import load_robot
 from tendon_control.model.robot import Actuator, Robot
 
@@ -46,7 +47,7 @@ def run(arguments: argparse.Namespace) -> int:
     actuator = robot.actuators[motor]
     unit = "rad" if actuator.settings.type == "geared_joint" else "m"
     plan = f"{actuator.name} will move by {distance:g} {unit}."
-    with connected(arguments, robot, plan) as boards:
+    with ending_on_signals(), connected(arguments, robot, plan) as boards:
         moved = jog(boards, motor, distance)
         _print_inputs(boards)
     print(f"{actuator.name} made {round(moved / actuator.step)} steps, {moved:.4g} {unit}.")

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from tendon_control.cli.browser import add_port_argument, announce
+from tendon_control.cli.signals import hearing_signals
 from tendon_control.core.errors import InputError
 from tendon_control.core.files.settings import validate
 from tendon_control.core.files.text import read_text
@@ -52,11 +53,20 @@ def run(arguments: argparse.Namespace) -> int:
     server = start_server(arguments.view_port)
     page = Page(server, str(summary.get("scenario")), scene, log.columns)
     replay = Replay(page, log)
-    with contextlib.suppress(KeyboardInterrupt):
-        announce(address_of(server), "Ctrl-C ends the replay.")
-        while True:
-            replay.step()
-            time.sleep(FRAME_TIME)
+    # An exception from a second Ctrl-C would land in viser's shutdown, among its locks.
+    has_ended = False
+
+    def end() -> None:
+        nonlocal has_ended
+        has_ended = True
+
+    with hearing_signals(end):
+        with contextlib.suppress(KeyboardInterrupt):
+            announce(address_of(server), "Ctrl-C ends the replay.")
+            while not has_ended:
+                replay.step()
+                time.sleep(FRAME_TIME)
+        server.stop()
     return 0
 
 

@@ -2,7 +2,6 @@
 
 import argparse
 import contextlib
-import signal
 import sys
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -15,12 +14,14 @@ from tendon_control.cli.asking import confirm_start
 from tendon_control.cli.browser import add_port_argument, is_attended, viewing
 from tendon_control.cli.outcome import print_result
 from tendon_control.cli.progress import progress_of
+from tendon_control.cli.signals import hearing_signals
 from tendon_control.core.errors import InputError
 from tendon_control.core.registry import BACKENDS
 from tendon_control.report.folder import LOG
 from tendon_control.report.recording import record
 from tendon_control.report.viewer import Targets
 from tendon_control.ros import require_ros
+from tendon_control.safety.stop_switch import StopSwitch
 from tendon_control.scenario.load import Scenario, load_scenario, parse_overrides
 from tendon_control.scenario.plain import open_stages, run_plain
 from tendon_control.scenario.run import Run
@@ -32,6 +33,25 @@ class _Runner(NamedTuple):
     run: Run
     make_targets: Callable[[], Targets]  # returns what takes the live page's targets
     drive: Callable[[], None]  # opens the hardware, and ticks until the run is over
+
+
+class _Interruption:
+    """Takes Ctrl-C and SIGTERM to whatever is going on. As an exception, they could be swallowed.
+
+    Attributes:
+        switch: For the time in which the run is made.
+        run: Once there is one.
+    """
+
+    def __init__(self) -> None:
+        self.switch = StopSwitch()
+        self.run: Run | None = None
+
+    def hear(self) -> None:
+        """Break off the preparations, or bring the robot to rest."""
+        self.switch.press()
+        if self.run is not None:
+            self.run.interrupted = True
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -79,24 +99,29 @@ def load(arguments: argparse.Namespace) -> Scenario:
 
 def run(arguments: argparse.Namespace) -> int:
     """Run the scenario. Returns 0 if it passed, and 1 after a fault, a miss or Ctrl-C."""
-    scenario = load(arguments)
     open_runner = _plain_runner if arguments.no_ros else _ros_runner
+    ctrl_c = _Interruption()
     with contextlib.ExitStack() as page:  # it outlasts the run, to replay it
-        with open_runner(scenario, arguments) as runner, contextlib.ExitStack() as files:
-            recording = None
-            if not arguments.no_record:
-                recording = files.enter_context(record(runner.run, arguments.out))
-            viewer = None
-            if arguments.view:
-                targets = runner.make_targets()
-                viewer = page.enter_context(viewing(runner.run, targets, arguments.view_port))
-            with progress_of(runner.run), ending_on_signals(runner.run):
-                runner.drive()
+        with contextlib.ExitStack() as files:
+            with hearing_signals(ctrl_c.hear):
+                with ctrl_c.switch:
+                    runner = files.enter_context(open_runner(load(arguments), arguments))
+                    ctrl_c.run = runner.run
+                    recording = None
+                    if not arguments.no_record:
+                        recording = files.enter_context(record(runner.run, arguments.out))
+                    viewer = None
+                    if arguments.view:
+                        live = viewing(runner.run, runner.make_targets(), arguments.view_port)
+                        viewer = page.enter_context(live)
+                with progress_of(runner.run):
+                    runner.drive()
             if recording is None:
                 return print_result(runner.run.result(), None)
         assert recording  # whose result and report exist now that its files are closed
         status = print_result(recording.result, recording.report)
-        if viewer and is_attended() and not runner.run.interrupted:
+        was_stopped = runner.run.interrupted or runner.run.supervisor.stop_switch.has_tripped
+        if viewer and is_attended() and not was_stopped:
             print("The page now replays the run. Ctrl-C ends it.", file=sys.stderr)
             viewer.replay(recording.report.with_name(LOG))
     return status
@@ -144,25 +169,6 @@ def _confirm(run: Run, arguments: argparse.Namespace) -> None:
     if run.hardware.simulated or not backend.asks_first or arguments.yes or arguments.wait:
         return
     homing = "home, then " if backend.homed_pose else ""
-    what = f"The reference is checked. The robot will {homing}run {scenario.name}."
+    checked = "will be checked once connected" if backend.starts_anywhere else "is checked"
+    what = f"The reference {checked}. The robot will {homing}run {scenario.name}."
     confirm_start(what, backend.start_warning)
-
-
-@contextlib.contextmanager
-def ending_on_signals(run: Run) -> Iterator[None]:
-    """Let Ctrl-C bring the robot to rest between two ticks. Before the first, it acts at once."""
-
-    def interrupt(*_: object) -> None:
-        if not run.supervisor.has_begun:
-            raise KeyboardInterrupt
-        run.interrupted = True
-
-    heard = [signal.SIGINT, signal.SIGTERM]
-    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # under nohup, the run goes on
-        heard.append(signal.SIGHUP)
-    before = {number: signal.signal(number, interrupt) for number in heard}
-    try:
-        yield
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)

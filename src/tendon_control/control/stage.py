@@ -105,7 +105,10 @@ class Stage(ABC):
         self.update(tick)
 
     def restart(self, tick: Floats) -> None:  # noqa: B027
-        """Take up from the measured state without a jump: on the first tick, and after `reset`."""
+        """Take up from the measured state without a jump: on the first tick, and after a fault.
+
+        It is called at `reset`, `clear` and `home`, and again at the `start` that follows `clear`.
+        """
 
     @abstractmethod
     def update(self, tick: Floats) -> None:

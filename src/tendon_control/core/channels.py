@@ -56,8 +56,8 @@ def _tip(parts: str, ending: str) -> Group:
 # From the hardware. `t` [s] counts from the first tick and `tick` numbers them; `measured_at` [s]
 # is when the sensors were read, as far as the hardware knows.
 CLOCK = Group("once", ("t", "tick", "measured_at"))
-# `running` is 0 after `stop` or a fault. `epoch` rises at each `reset`, and stages then start
-# afresh. `fault` is the latched Fault's number, or 0.
+# `running` is 0 after `stop` or a fault. `epoch` rises whenever the stages must start afresh, as
+# after a fault. `fault` is the latched Fault's number, or 0.
 MODE = Group("once", ("running", "epoch", "fault"))
 JOINT_POSITION = Group("dof", ("position_measured",))  # estimated, if there is no joint sensor
 JOINT_VELOCITY = Group("dof", ("velocity_measured",))

@@ -56,6 +56,8 @@ class CollisionChecker:
 
         gravity = np.linalg.norm(robot.gravity)
         self._up = -robot.gravity / gravity if gravity else np.array([0.0, 0.0, 1.0])
+        tilt, _ = Rotation.align_vectors([self._up], [[0.0, 0.0, 1.0]])
+        self._floor_tilt = tilt.as_quat()
         cube = pb.createCollisionShape(
             pb.GEOM_BOX, halfExtents=[_FLOOR_HALF_SIDE] * 3, physicsClientId=self._client
         )
@@ -82,39 +84,44 @@ class CollisionChecker:
         for body, center, quaternion in zip(self._bodies, self._centers, quaternions, strict=True):
             pb.resetBasePositionAndOrientation(body, center, quaternion, self._client)
 
-    def collisions(self) -> list[tuple[str, str]]:
-        """Return the names of the pairs of links that overlap, as they were last placed."""
+    def collisions(self) -> dict[tuple[str, str], float]:
+        """Return the pairs of links that overlap as they were last placed, and how deeply [m]."""
         first, second = self._pairs.T
         apart = np.linalg.norm(self._centers[first] - self._centers[second], axis=1)
-        near = self._pairs[apart < self._radii[first] + self._radii[second]]
-        return [
-            self._link_names(pair)
-            for pair in near
-            if self._overlap(*(self._bodies[shape] for shape in pair))
-        ]
+        depths: dict[tuple[str, str], float] = {}
+        for pair in self._pairs[apart < self._radii[first] + self._radii[second]]:
+            depth = self._depth(*(self._bodies[shape] for shape in pair))
+            names = self._link_names(pair)
+            if depth > depths.get(names, _TOUCH_DEPTH):
+                depths[names] = depth
+        return depths
 
-    def below(self, height: float) -> list[str]:
-        """Return the names of the moving links that reach through a floor.
+    def below(self, height: float) -> dict[str, float]:
+        """Return the moving links that reach through a floor, and how deeply [m].
 
         Args:
             height: [m] Of the floor above the root link's origin, measured against gravity.
         """
-        tilt, _ = Rotation.align_vectors([self._up], [[0.0, 0.0, 1.0]])
         center: Floats = (height - _FLOOR_HALF_SIDE) * self._up
-        pb.resetBasePositionAndOrientation(self._floor, center, tilt.as_quat(), self._client)
+        pb.resetBasePositionAndOrientation(self._floor, center, self._floor_tilt, self._client)
         near = self._moves & (self._centers @ self._up - self._radii < height)
-        sunk = [i for i in np.flatnonzero(near) if self._overlap(self._bodies[i], self._floor)]
-        return [self._robot.links[self._links[i]] for i in sunk]
+        depths: dict[str, float] = {}
+        for shape in np.flatnonzero(near):
+            depth = self._depth(self._bodies[shape], self._floor)
+            name = self._robot.links[self._links[shape]]
+            if depth > depths.get(name, _TOUCH_DEPTH):
+                depths[name] = depth
+        return depths
 
     def _link_names(self, pair: Ints) -> tuple[str, str]:
         """Return the names of the links that carry a pair of shapes."""
         first, second = self._links[pair]
         return self._robot.links[first], self._robot.links[second]
 
-    def _overlap(self, first: int, second: int) -> bool:
-        """Return whether two of PyBullet's bodies do more than touch."""
+    def _depth(self, first: int, second: int) -> float:
+        """Return how deeply [m] two of PyBullet's bodies overlap, or 0 if they do not."""
         points = pb.getClosestPoints(first, second, 0.0, physicsClientId=self._client)
-        return any(point[_CONTACT_DISTANCE] < -_TOUCH_DEPTH for point in points)
+        return float(max((-point[_CONTACT_DISTANCE] for point in points), default=0.0))
 
     def _add_shape(self, shape: Shape) -> int | None:
         """Add a shape to the world and return its body's id, or None if PyBullet refuses it."""

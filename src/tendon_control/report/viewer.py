@@ -28,7 +28,7 @@ _MOST_BEHIND = 0.1  # [s] a run that trails the wall clock by more does not try 
 _READ_BYTES = 65536
 
 # What the page may call: methods of the supervisor, and of `Targets`.
-_SERVICES = ("start", "stop", "emergency_stop", "reset")
+_SERVICES = ("start", "stop", "emergency_stop", "clear")
 _TARGETS = ("set_target_pose", "set_target_force")
 
 
@@ -94,6 +94,7 @@ class Viewer:
             self.__exit__()
             raise
         run.observers.append(self._observe)
+        run.supervisor.stop_switch.listeners.append(self._listen_for_stop)
 
     def __enter__(self) -> "Viewer":
         return self
@@ -133,19 +134,31 @@ class Viewer:
 
     def _listen(self, timeout: float | None) -> None:
         """Wait up to `timeout` [s] for the page's messages, and carry out those that come."""
-        readable, _, _ = select.select([self._replies], [], [], timeout)
-        if not readable:
-            return
-        data = os.read(self._replies, _READ_BYTES)
-        if not data:
-            self._on_page_ended()
-            return
-        *lines, self._unfinished_line = (self._unfinished_line + data).split(b"\n")
-        for name, *arguments in map(json.loads, lines):
+        for name, *arguments in self._receive(timeout):
             try:
                 self._carry_out(name, arguments)
             except TendonControlError as error:
                 self._tell("note", str(error))
+
+    def _listen_for_stop(self) -> None:
+        """While no tick runs, and from another thread, take the emergency stop and nothing else."""
+        for name, *_ in self._receive(timeout=0.0) if self._alive else ():
+            if name == "emergency_stop":
+                self._run.supervisor.emergency_stop()
+            elif name != "opened":
+                self._tell("note", "The robot is not ready. Only the emergency stop acts now.")
+
+    def _receive(self, timeout: float | None) -> list[list[Any]]:
+        """Return the messages that come within `timeout` [s], each a name and its arguments."""
+        readable, _, _ = select.select([self._replies], [], [], timeout)
+        if not readable:
+            return []
+        data = os.read(self._replies, _READ_BYTES)
+        if not data:
+            self._on_page_ended()
+            return []
+        *lines, self._unfinished_line = (self._unfinished_line + data).split(b"\n")
+        return list(map(json.loads, lines))
 
     def _on_page_ended(self) -> None:
         if not self.address:
@@ -161,7 +174,7 @@ class Viewer:
             self.address = arguments[0]
         elif name == "opened":
             self._opened = True
-        elif name in _SERVICES and self._run.supervisor.has_begun:
+        elif name == "emergency_stop" or (name in _SERVICES and self._run.supervisor.has_begun):
             getattr(self._run.supervisor, name)()
         elif name in _TARGETS:
             getattr(self._targets, name)(*arguments)

@@ -6,6 +6,7 @@ real time a timer starts each tick, answered or not. In both, a slower timer wat
 have died or fallen silent.
 """
 
+import contextlib
 import logging
 import math
 import random
@@ -22,10 +23,11 @@ from tendon_control.ros.clock import SteadyClock
 from tendon_control.ros.session import Session
 from tendon_control.ros.silence import SilenceProbe
 from tendon_control.ros.ticks import SEND, STATE_TOPIC, TickCodec, hear_ticks
+from tendon_control.safety.stop_switch import Stopped
 from tendon_control.scenario.run import Run
 
 NAME = "hardware"
-SERVICES = ("start", "stop", "emergency_stop", "reset", "home", "zero_sensors")
+SERVICES = ("start", "stop", "emergency_stop", "clear", "reset", "home", "zero_sensors")
 START_PATIENCE = 600.0  # [s] for a node to appear, and to compile its kernels
 _WATCH_PERIOD = 0.01  # [s] between looks at the other nodes, and between repeats of a tick
 _REMINDER = 5.0  # [s] before saying what is awaited
@@ -61,6 +63,7 @@ class HardwareNode:
         self._probe = SilenceProbe(self.node, run.stage_types, self._codec, self.run_number)
 
         self._start_was_called = False
+        self._starting = contextlib.ExitStack()  # holds the stop switch until a tick comes back
         self._ticking = False  # whether the first tick has come back
         self._node_is_lost = False
         self._newest_tick = b""  # serialised, to be sent again
@@ -75,8 +78,11 @@ class HardwareNode:
 
         self._publish = self.node.create_publisher(JointState, STATE_TOPIC, SEND).publish
         hear_ticks(self.node, run.stage_types[-1].topic, session.guard(self._on_answer))
-        for name in SERVICES:
-            self.node.create_service(Trigger, name, partial(self._serve, name))
+        self._services = {
+            name: self.node.create_service(Trigger, name, partial(self._serve, name))
+            for name in SERVICES
+        }
+        run.supervisor.stop_switch.listeners.append(self._serve_emergency_stop)
 
     def drive(self, await_start: bool = False, awaited_topics: Sequence[str] = ()) -> None:
         """Wait for the other nodes, open the hardware, and tick until the run is over.
@@ -88,17 +94,16 @@ class HardwareNode:
         Raises:
             RunError: If a node does not appear, or is lost before the first tick has come back.
         """
-        for stage in self._run.stage_types:
-            self._wait_for(f"{stage.name} to publish", stage.topic, self.node.count_publishers)
-        for topic in awaited_topics:
-            self._wait_for("a node to publish", topic, self.node.count_publishers)
-            self._wait_for("a node to subscribe to", topic, self.node.count_subscribers)
-        if await_start:
-            self._await_start()
-        self._run.open()
-        self._send_first_tick()
-        self._session.every(self.node, _WATCH_PERIOD, self._watch_nodes)
-        self._session.spin()
+        with contextlib.suppress(Stopped):  # the run's result tells of it
+            with self._starting:
+                self._starting.enter_context(self._supervisor.stop_switch)
+                self._wait_for_peers(awaited_topics)
+                if await_start:
+                    self._await_start()
+                self._run.open()
+                self._send_first_tick()
+            self._session.every(self.node, _WATCH_PERIOD, self._watch_nodes)
+            self._session.spin()
 
     def lose(self, error: TendonControlError) -> None:
         """Bring the robot to rest and end the run, because a node is gone.
@@ -124,9 +129,18 @@ class HardwareNode:
 
     def _pause(self) -> None:
         """Run the checks, and then callbacks for a moment."""
+        if self._supervisor.stop_switch.is_pressed:  # off the main thread nothing else raises it
+            raise Stopped
         for check in self.checks:
             check()
         self._session.pause(_WATCH_PERIOD)
+
+    def _wait_for_peers(self, awaited_topics: Sequence[str]) -> None:
+        for stage in self._run.stage_types:
+            self._wait_for(f"{stage.name} to publish", stage.topic, self.node.count_publishers)
+        for topic in awaited_topics:
+            self._wait_for("a node to publish", topic, self.node.count_publishers)
+            self._wait_for("a node to subscribe to", topic, self.node.count_subscribers)
 
     def _wait_for(self, what: str, topic: str, count: Callable[[str], int]) -> None:
         """Wait until `count` finds a peer on the topic. `what` words that for messages."""
@@ -164,8 +178,6 @@ class HardwareNode:
             self._pause()
             if self._ticking:
                 return
-            if self._run.interrupted:
-                raise KeyboardInterrupt
             waited += _WATCH_PERIOD
             if waited > _REMINDER:
                 self._probe.listen()
@@ -181,7 +193,11 @@ class HardwareNode:
     def _on_answer(self, data: bytes) -> None:
         """Take a tick from the last stage."""
         tick, run_number = self._codec.decode(data)
-        if run_number != self.run_number or not self._supervisor.answer(tick):
+        if run_number != self.run_number:
+            return
+        if not self._ticking:
+            self._starting.close()
+        if not self._supervisor.answer(tick):
             return
         self._answered_at = time.monotonic()
         if not self._realtime:
@@ -290,18 +306,30 @@ class HardwareNode:
     def _serve(self, name: str, _: Trigger.Request, reply: Trigger.Response) -> Trigger.Response:
         """Answer one of SERVICES. A refusal's reason is the reply's message."""
         try:
-            if self._ticking:
+            if self._supervisor.stop_switch.is_pressed and name != "emergency_stop":
+                raise RunError("The robot was stopped, so the run is ending.")
+            if self._ticking or name == "emergency_stop":
                 self._call_supervisor(name)
             elif name == "start":
                 self._start_was_called = True
-            elif name == "emergency_stop":
-                self._session.finish(RunError("The emergency stop was used before the first tick."))
             else:
                 raise RunError("The run has not started.")
             reply.success = True
         except TendonControlError as error:
             reply.message = str(error)
+        except Stopped as stop:
+            reply.message = "The robot was stopped, so the run is ending."
+            self._session.finish(stop)
         return reply
+
+    def _serve_emergency_stop(self) -> None:
+        """Answer a call of `emergency_stop`, from another thread, while the executor's is busy."""
+        service = self._services["emergency_stop"]
+        with service.handle:
+            _request, header = service.handle.service_take_request(Trigger.Request)
+        if header is not None:
+            self._supervisor.emergency_stop()
+            service.send_response(Trigger.Response(success=True), header)
 
     def _call_supervisor(self, service: str) -> None:
         """Call the supervisor's method that has the service's name."""

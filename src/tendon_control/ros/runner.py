@@ -75,20 +75,21 @@ class Graph:
         display_is_apart = separate or run.setup.realtime  # drawing would make ticks late
         with contextlib.ExitStack() as stack:  # closes what has started, if a later node fails
             stack.callback(self._processes.close)
-            if has_display and display_is_apart:
-                self._processes.start(display.NAME, spare=True)
-            for kind in run.stage_types:
-                if kind.name in without:
-                    continue
-                if separate:
-                    self._processes.start(kind.name)
-                else:
-                    stack.callback(self._make_stage_node(kind).close)
-            if has_display and not display_is_apart:
-                display.DisplayNode(session, run.scenario, self.hardware.run_number)
-            self._add_publishers()
-            if has_display and run.setup.realtime:
-                self._wait_for_display()
+            with run.supervisor.stop_switch:  # making a stage compiles kernels
+                if has_display and display_is_apart:
+                    self._processes.start(display.NAME, spare=True)
+                for kind in run.stage_types:
+                    if kind.name in without:
+                        continue
+                    if separate:
+                        self._processes.start(kind.name)
+                    else:
+                        stack.callback(self._make_stage_node(kind).close)
+                if has_display and not display_is_apart:
+                    display.DisplayNode(session, run.scenario, self.hardware.run_number)
+                self._add_publishers()
+                if has_display and run.setup.realtime:
+                    self._wait_for_display()
             self._started = stack.pop_all()
 
     def close(self) -> None:

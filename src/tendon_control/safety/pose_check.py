@@ -9,6 +9,10 @@ from tendon_control.kinematics.forward import Kinematics
 from tendon_control.model.robot import Robot
 from tendon_control.safety.settings import SafetySettings
 
+_DEEPER = 0.002  # [m] by which an overlap that the robot stands in may grow, as sensors are noisy
+
+_Overlap = tuple[str, str | None]  # two links, or a link and None for the floor
+
 
 class PoseCheck:
     """Each check returns the problem and its cure in a sentence, or None. Close it afterwards.
@@ -27,20 +31,38 @@ class PoseCheck:
         self._floor = None if isinstance(settings.floor, str) else settings.floor
         if settings.floor == "auto" and not self._shapes.below(0.0):
             self._floor = 0.0
+        self._allowed_depths: dict[_Overlap, float] = {}  # [m]
 
     def close(self) -> None:
         """Free the shapes."""
         self._shapes.close()
 
+    def stand_at(self, positions: Floats) -> None:
+        """Accept the overlaps at `positions` [rad or m] (d,), since the real robot is there.
+
+        Each may last until `collision` finds it gone, but may not deepen.
+        """
+        overlaps = self._overlaps(positions)
+        self._allowed_depths = {parts: depth + _DEEPER for parts, depth in overlaps.items()}
+
+    @property
+    def stands_in_overlap(self) -> bool:
+        """Whether an overlap that `stand_at` accepted has yet to end."""
+        return bool(self._allowed_depths)
+
     def collision(self, positions: Floats) -> str | None:
         """Go to `positions` [rad or m] (d,), and check the links on each other and the floor."""
-        self._shapes.place(self.pose.move_to(positions))
-        if self._floor is not None and (links := self._shapes.below(self._floor)):
-            return f"{links[0]} goes through the floor. Keep it above, or set safety.floor."
-        if self._settings.self_collision and (pairs := self._shapes.collisions()):
+        overlaps = self._overlaps(positions)
+        allowed = {parts: most for parts, most in self._allowed_depths.items() if parts in overlaps}
+        self._allowed_depths = allowed
+        for (link, other), depth in overlaps.items():
+            if depth <= allowed.get((link, other), 0.0):
+                continue
+            if other is None:
+                return f"{link} goes through the floor. Keep it above, or set safety.floor."
             return (
-                f"{pairs[0][0]} collides with {pairs[0][1]}. Keep them apart; if their shapes are "
-                "too coarse, set safety.self_collision to false."
+                f"{link} collides with {other}. Keep them apart; if their shapes are too coarse, "
+                "set safety.self_collision to false."
             )
         return None
 
@@ -83,3 +105,14 @@ class PoseCheck:
         winding = self._robot.tendons.winding
         wound = self.pose.tendon_map()[0] @ winding / np.maximum((winding**2).sum(axis=0), 1e-12)
         return np.where(self._joints < 0, wound, self.pose.frames.q[self._joints])
+
+    def _overlaps(self, positions: Floats) -> dict[_Overlap, float]:
+        """Go to `positions` (d,), and return the depth [m] of each overlap that is looked for."""
+        self._shapes.place(self.pose.move_to(positions))
+        overlaps: dict[_Overlap, float] = {}
+        if self._floor is not None:
+            for link, depth in self._shapes.below(self._floor).items():
+                overlaps[link, None] = depth
+        if self._settings.self_collision:
+            overlaps.update(self._shapes.collisions().items())
+        return overlaps

@@ -94,6 +94,11 @@ class SafeActions:
         self._unmodelled_load = np.nan_to_num(self._learnt_holding - sensing.pose.holding_torque())
 
     @property
+    def is_holding(self) -> bool:
+        """Whether the motors only brake and hold, and neither back off nor pay out."""
+        return self._action is Action.HOLD
+
+    @property
     def braking(self) -> bool:
         """Whether the efforts still slow the robot down, so that they must not be left applied."""
         return bool(self._by_effort.any() and np.abs(self._rest_velocity).max() > _STILL)

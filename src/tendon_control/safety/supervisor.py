@@ -22,6 +22,7 @@ from tendon_control.safety.responses import RESPONSES, Action
 from tendon_control.safety.safe_actions import SafeActions
 from tendon_control.safety.sensing import Sensing
 from tendon_control.safety.settings import SafetySettings
+from tendon_control.safety.stop_switch import StopSwitch
 from tendon_control.safety.tick_log import TickLog
 
 ZEROING_TIME = 0.1  # [s] over which the force sensors are averaged
@@ -51,6 +52,8 @@ class Supervisor:
         fault: The latched one, if any.
         faults: Each that was ever latched: `t`, `name` and `message`.
         late_ticks: How many did not come back within their period.
+        stop_switch: Work that keeps ticks from running is done in a `with` of this. A stop then
+            breaks it off, closes the hardware and raises Stopped, which ends the run.
     """
 
     def __init__(
@@ -67,6 +70,7 @@ class Supervisor:
         self.faults: list[dict[str, Any]] = []
         self.late_ticks = 0
         self.on_row: Callable[[Floats], None] = lambda row: None
+        self.stop_switch = StopSwitch(lambda: hardware.stop_homing(), self._end_slow_work)
 
         self._rows = TickLog(setup, hardware.extra_columns, lambda row: self.on_row(row))
         self._start = start
@@ -76,6 +80,7 @@ class Supervisor:
         self._unanswered = 0  # ticks since the last that came back
         self._skipped = 0  # periods that passed without a tick
         self._halted = False
+        self._cleared = False  # from `clear` until `start`, the motors hold as after a fault
         self._catch_up_credit = math.inf  # [periods]
         self._zeroing: list[Floats] | None = None  # the samples so far, while sensors are zeroed
 
@@ -104,15 +109,23 @@ class Supervisor:
         self._limit_commands = pin_types(limit_commands)
         self._gather_commands = pin_types(gather_commands)
 
-    def open(self) -> None:
-        """Open the hardware, and zero the force sensors that ask for it."""
+    def open(self, check_from: Callable[[Floats], bool] = lambda positions: False) -> None:
+        """Open the hardware, and zero the force sensors that ask for it.
+
+        Args:
+            check_from: Is given the measured joints [rad or m] (d,) before any command, and may
+                raise to refuse them. While it returns True, they are measured and given again.
+        """
         robot = self.setup.robot
         period = self.setup.period
-        self.hardware.open()
+        with self.stop_switch:
+            self.hardware.open()
         link_delay = self.hardware.link_delay
         self._state[self.setup.layout[channels.LINK_DELAY]] = link_delay
         self._sources["lead"] = [period + link_delay + motor.lag for motor in robot.actuators]
         self._take_stock()
+        while check_from(self.sensing.positions):
+            self._take_stock()
         self._actions.warm_up()
         self._cross_check(self.hardware.read(), period)  # compiled before anything moves
         self._limit_commands(self._limits, self._wanted, period, self._applied, self._limited)
@@ -133,7 +146,7 @@ class Supervisor:
         self._skipped = 0
 
         reading = self.hardware.read()
-        stopped = self.fault is not None or self._halted
+        stopped = self._holds()
         finding = self.sensing.update(reading, periods * period, stopped)
         self._clock[:] = self.t, self._number, self.t - reading.age
         symptom = self._cross_check(reading, periods * period)
@@ -168,7 +181,7 @@ class Supervisor:
         self._rows.give_up_before(number)
         self._answered = tick
         self._unanswered = len(open_rows) - 1
-        if self.fault is None and tick[self._epoch_at] == self._epoch:
+        if self.fault is None and not self._cleared and tick[self._epoch_at] == self._epoch:
             self._take_commands(tick)
         if number == self._number and not self._written:
             self._write()
@@ -224,7 +237,7 @@ class Supervisor:
     def latch(
         self, fault: Fault, message: str = "", subject: int = 0, action: Action | None = None
     ) -> None:
-        """Stop for a fault, until `reset`. An emergency stop also ends another fault's action.
+        """Stop for a fault, until it is cleared. An emergency stop ends another fault's action.
 
         Args:
             fault: The kind, which decides what the motors do.
@@ -251,7 +264,13 @@ class Supervisor:
     def start(self) -> None:
         """Play the reference. Raises RunError while a fault is latched."""
         if self.fault is not None:
-            raise RunError(f"The fault {self.fault.name.lower()} is latched. Call reset first.")
+            raise RunError(
+                f"The fault {self.fault.name.lower()} is latched. Call reset first, which moves at "
+                "once, or clear, which waits for start."
+            )
+        if self._cleared:
+            self._take_stock()
+            self._cleared = False
         self.running = True
 
     def stop(self) -> None:
@@ -259,8 +278,31 @@ class Supervisor:
         self.running = False
 
     def emergency_stop(self) -> None:
-        """Brake every motor, and latch."""
+        """Brake every motor, and latch. While the hardware opens or homes, end the run.
+
+        Only then may another thread call this.
+        """
+        if self.stop_switch.press_in_block():
+            return
+        if not self.has_begun:
+            self.stop_switch.press(emergency=True)  # so that the hardware is never opened
         self.latch(Fault.EMERGENCY_STOP)
+
+    def clear(self) -> None:
+        """Clear the fault, and hold still until `start`, whatever the stages ask for."""
+        if self.fault is None:
+            return
+        has_braked_by_itself = self.hardware.read().fault is not None
+        self.hardware.reset()
+        self._take_stock(keeps_holding=self._actions.is_holding)
+        if self._unsafe_start:
+            raise RunError(self._unsafe_start.message)
+        if has_braked_by_itself:  # so its motors are not quite where they were last sent
+            by_position = ~self._limits["effort_driven"]
+            self._applied[by_position] = self.sensing.good.motors[by_position]
+            self._limits["velocity"] = 0.0
+        self.fault = None
+        self._cleared = True
 
     def reset(self) -> None:
         """Clear the fault. The stages take up from where the robot is, and go on."""
@@ -271,13 +313,15 @@ class Supervisor:
         if self._unsafe_start:
             raise RunError(self._unsafe_start.message)
         self.fault = None
+        self._cleared = False
         self.running = True
 
     def home(self) -> None:
         """Find the motors' zero again. It is refused while the reference plays."""
         if self.running:
             raise RunError("The robot is running. Call stop first.")
-        self.hardware.home()
+        with self.stop_switch:
+            self.hardware.home()
         self._take_stock()
 
     def zero_sensors(self) -> None:
@@ -310,6 +354,18 @@ class Supervisor:
             return tuple(self.sensing.sensor_names)
         return self.setup.robot.names_of("dof" if kind == "joint" else kind) if kind else ()
 
+    def _holds(self) -> bool:
+        """Return whether the motors follow the safe action, and not the stages."""
+        return self.fault is not None or self._halted or self._cleared
+
+    def _end_slow_work(self) -> None:
+        """Stop the motors after work that was broken off. Only `close` is sure to do that."""
+        try:
+            self.hardware.close()
+        finally:
+            if self.stop_switch.is_emergency:
+                self.latch(Fault.EMERGENCY_STOP)
+
     def _silence(self) -> float:
         """Return for how long [s] no tick has come back, the newest one aside."""
         return (self._unanswered - 1) * self.setup.period
@@ -338,7 +394,7 @@ class Supervisor:
         """Send the stages' commands through the limits, or those of the safe action."""
         period = self.setup.period
         wanted = self._wanted
-        if self.fault is not None or self._halted:
+        if self._holds():
             wanted = self._actions.commands(self._applied)
         elif self._silence() > _EFFORT_PATIENCE:  # an old position is safe, and an old effort not
             has_just_begun = (self._unanswered - 2) * period <= _EFFORT_PATIENCE
@@ -346,6 +402,8 @@ class Supervisor:
                 self._actions.hold()
             wanted = np.where(self._limits["effort_driven"], self._actions.commands(wanted), wanted)
         self._limit_commands(self._limits, wanted, period, self._applied, self._limited)
+        if self._cleared:
+            self._limited[:] = 1.0  # so that no stage learns from commands that were not applied
         if not self._unsafe_start:
             self.hardware.write(self._applied)
         self._written = True
@@ -363,14 +421,19 @@ class Supervisor:
             self.late_ticks += 1
         return afforded
 
-    def _take_stock(self) -> None:
-        """Start a new epoch from what the sensors read now."""
+    def _take_stock(self, keeps_holding: bool = False) -> None:
+        """Start a new epoch from what the sensors read now.
+
+        With `keeps_holding`, efforts go on braking towards the same rest pose. A new one would
+        let a robot that sags under its load sag again.
+        """
         sensing = self.sensing
         guess = sensing.positions.copy() if self.has_begun else self._start
         sensing.start(self.hardware.read(), guess)
         if self.settings.cross_checks:
             self._unsafe_start = self._checker.start(self._sources["lead"])
-        self._actions.hold()
+        if not keeps_holding:
+            self._actions.hold()
         by_effort = self._limits["effort_driven"]
         if by_effort.any():
             self._applied[by_effort] = self._actions.bearing()[by_effort]

@@ -12,6 +12,7 @@ import numpy as np
 from tendon_control.control.stage import Stage
 from tendon_control.core.compiled import Floats
 from tendon_control.core.errors import InputError
+from tendon_control.safety.stop_switch import Stopped
 from tendon_control.scenario.load import load_scenario
 from tendon_control.scenario.pipeline import make_stage
 from tendon_control.scenario.run import Run
@@ -41,8 +42,8 @@ def run_plain(
 ) -> None:
     """Open the hardware, and pass ticks through the stages until the run is over.
 
-    A fault ends the run without raising; `run.result()` tells of it. In real time, a tick that
-    overruns makes the loop skip the periods that it missed.
+    A fault or a stop ends the run without raising; `run.result()` tells of it. In real time, a tick
+    that overruns makes the loop skip the periods that it missed.
 
     Args:
         run: Not yet open.
@@ -50,26 +51,34 @@ def run_plain(
         between_ticks: Is called after every tick but the last. It may give the generator a target,
             retune a stage, or call the services of `run.supervisor`.
     """
+    with contextlib.suppress(Stopped):
+        with run.supervisor.stop_switch:  # the stages compile their kernels for the first tick
+            run.open()
+            tick = run.supervisor.begin()
+            for stage in stages:
+                stage.step(tick)
+        gc.freeze()  # a full collection over all that Numba has loaded takes many ticks
+        try:
+            _keep_ticking(run, stages, between_ticks, tick)
+        finally:
+            gc.unfreeze()
+
+
+def _keep_ticking(
+    run: Run, stages: Sequence[Stage], between_ticks: Callable[[], None], tick: Floats
+) -> None:
+    """Answer the first `tick`, which has been through the stages, and make all the others."""
     supervisor = run.supervisor
     period = run.setup.period
     realtime = run.setup.realtime
-    run.open()
     steps = [stage.step for stage in stages]
     next_tick_at = None  # [s] of `perf_counter`
-    gc.freeze()  # a full collection over all that Numba has loaded takes many ticks
-    try:
-        while True:
-            tick = supervisor.begin()
-            for step in steps:
-                step(tick)
-            supervisor.answer(tick)
-            if run.is_over():
-                return
-            between_ticks()
-            if not realtime:
-                supervisor.advance()
-                continue
-
+    while True:
+        supervisor.answer(tick)
+        if run.is_over():
+            return
+        between_ticks()
+        if realtime:
             if next_tick_at is None:  # the first tick loads the kernels, so the clock starts now
                 next_tick_at = time.perf_counter()
             next_tick_at += period
@@ -77,8 +86,11 @@ def run_plain(
             next_tick_at += skipped * period
             supervisor.advance(skipped)
             time.sleep(max(next_tick_at - time.perf_counter(), 0.0))
-    finally:
-        gc.unfreeze()
+        else:
+            supervisor.advance()
+        tick = supervisor.begin()
+        for step in steps:
+            step(tick)
 
 
 def simulate(

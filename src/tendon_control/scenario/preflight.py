@@ -1,6 +1,8 @@
-"""Refuse a reference that the robot cannot follow safely, before any motor is powered."""
+"""Refuse a reference that the robot cannot follow safely, before it is commanded to."""
 
 import contextlib
+import dataclasses
+import logging
 import math
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -35,6 +37,8 @@ _ANGLE_GRAIN = 0.01  # [rad]
 _SLIDE_GRAIN = 0.002  # [m]
 _FORCE_GRAIN = 0.1  # [N]
 
+_log = logging.getLogger(__name__)
+
 
 class _Objection(NamedTuple):
     """One reason to refuse the reference."""
@@ -43,53 +47,88 @@ class _Objection(NamedTuple):
     text: str  # what is wrong, and the cure
 
 
-def preflight(scenario: Scenario) -> None:
+def preflight(scenario: Scenario, measured: Floats | None = None) -> None:
     """Check a scenario's whole reference against its robot's limits, reach, shapes and motors.
+
+    Args:
+        scenario: If its back end `warns_of_limits`, only a collision is refused.
+        measured: [rad or m] (d,) where the robot stands once it is open. With None it is taken to
+            home, if its back end does, and to go to `scenario.start`.
 
     Raises:
         InputError: With the first problem, its time and the cure.
     """
-    robot = scenario.robot
+    if measured is not None:
+        scenario = dataclasses.replace(scenario, start=measured)
     rehearsal = rehearse(scenario)
-    with contextlib.closing(PoseCheck(robot, scenario.settings.safety)) as check:
-        for positions in _way_from_home(scenario):
-            if problem := check.collision(positions):
-                raise scenario.document.error(("start",), f"on the way from homing, {problem}")
-        objections = [  # what no slower speed would cure comes first
-            *_joints_past_limits(robot, rehearsal),
-            *_positions_out_of_reach(robot, rehearsal),
-            *_orientations_out_of_reach(robot, rehearsal),
-        ]
-        if not objections:
-            objections += _channels_too_fast(scenario, rehearsal)
-            objections += _tips_too_fast(scenario, rehearsal)
-        if not objections:
-            objections += _bad_poses(scenario, rehearsal, check)
-    if objections:
+
+    def in_words(objections: list[_Objection]) -> str:
         first = min(objections, key=lambda objection: objection.tick)
-        reference_time = rehearsal.times[first.tick] * scenario.speed
-        raise scenario.document.error(("reference",), f"at {reference_time:.2f} s {first.text}")
+        origin = "" if measured is None else "from where the robot stands, "
+        return f"{origin}at {rehearsal.times[first.tick] * scenario.speed:.2f} s {first.text}"
+
+    with contextlib.closing(PoseCheck(scenario.robot, scenario.settings.safety)) as check:
+        if measured is None:
+            _check_way_from_home(scenario, check)
+        else:
+            check.stand_at(measured)
+        beyond_limits = _beyond_limits(scenario, rehearsal)
+        only_warns = scenario.backend.warns_of_limits
+        if beyond_limits and not only_warns:
+            raise scenario.document.error(("reference",), in_words(beyond_limits))
+        collisions, overloads = _bad_poses(scenario, rehearsal, check)
+
+    refusals = collisions if only_warns else collisions + overloads
+    if refusals:
+        raise scenario.document.error(("reference",), in_words(refusals))
+    if warnings := beyond_limits or overloads:
+        problem = in_words(warnings)
+        _log.warning("%s: %s It is run all the same, within the limits.", scenario.path, problem)
 
 
-def _way_from_home(scenario: Scenario) -> Floats:
-    """Return poses [rad or m] (N, d) on the line from where the back end homes to the start."""
-    start = scenario.start
+def is_same_pose(robot: Robot, first: Floats, second: Floats) -> bool:
+    """Return whether two poses [rad or m] (d,) are too close for the checks to tell apart."""
+    return bool((np.abs(first - second) <= _grains(robot)).all())
+
+
+def _beyond_limits(scenario: Scenario, rehearsal: Rehearsal) -> list[_Objection]:
+    """Object to what is out of range or of reach. If nothing is, object to what is too fast."""
+    robot = scenario.robot
+    whatever_the_speed = [
+        *_joints_past_limits(robot, rehearsal),
+        *_positions_out_of_reach(robot, rehearsal),
+        *_orientations_out_of_reach(robot, rehearsal),
+    ]
+    if whatever_the_speed:
+        return whatever_the_speed
+    return [*_channels_too_fast(scenario, rehearsal), *_tips_too_fast(scenario, rehearsal)]
+
+
+def _check_way_from_home(scenario: Scenario, check: PoseCheck) -> None:
+    """Raise InputError for a collision on the line from where the back end homes to the start."""
     homed_pose = scenario.backend.homed_pose
     if homed_pose is None:
-        return np.empty((0, len(start)))
+        return
+    start = scenario.start
     homed = homed_pose(scenario)
-    return np.linspace(homed, start, 1 + math.ceil(np.abs(homed - start).max() / _ANGLE_GRAIN))
+    count = 1 + math.ceil(np.abs(homed - start).max() / _ANGLE_GRAIN)
+    for positions in np.linspace(homed, start, count):
+        if problem := check.collision(positions):
+            raise scenario.document.error(("start",), f"on the way from homing, {problem}")
 
 
 def _joints_past_limits(robot: Robot, rehearsal: Rehearsal) -> Iterator[_Objection]:
     """Object to each joint that the file itself sends past a limit."""
-    for name, lower, upper in zip(robot.dofs, robot.limits.lower, robot.limits.upper, strict=False):
+    for dof, name in enumerate(robot.dofs):
+        lower = robot.limits.lower[dof]
+        upper = robot.limits.upper[dof]
         asked = rehearsal.asked.get(name, np.empty(0))
         tick = _first((asked < lower - _LIMIT_TOLERANCE) | (asked > upper + _LIMIT_TOLERANCE))
         if tick is not None:
             furthest = np.nanmin(asked) if asked[tick] < lower else np.nanmax(asked)
-            limits = f"{lower:.3g} to {upper:.3g}"
-            text = f"{name} leaves its limits, {limits}, for {furthest:.3g}. Keep it within."
+            kind = "soft limits" if robot.limits.is_soft(dof) else "limits"
+            limits = f"{kind}, {lower:.3g} to {upper:.3g}"
+            text = f"{name} leaves its {limits}, for {furthest:.3g}. Keep it within."
             yield _Objection(tick, text)
 
 
@@ -174,10 +213,14 @@ def _tips_too_fast(scenario: Scenario, rehearsal: Rehearsal) -> Iterator[_Object
             yield _Objection(tick, f"{text} {_advise_slower(scenario, _LAG_RATIO)}")
 
 
-def _bad_poses(scenario: Scenario, rehearsal: Rehearsal, check: PoseCheck) -> Iterator[_Objection]:
-    """Object to the first collision or overload. Without one, object to motors that are too fast.
+def _bad_poses(
+    scenario: Scenario, rehearsal: Rehearsal, check: PoseCheck
+) -> tuple[list[_Objection], list[_Objection]]:
+    """Check a pose whenever the joints and forces enter a new cell of a grid.
 
-    A pose is checked whenever the joints and forces enter a new cell of a grid.
+    Returns:
+        The first collision, if any; and the first overload before it. With neither, the second
+        list has the motors that are too fast.
     """
     forces = np.nan_to_num(rehearsal.forces)
     cells = _grid_cells(scenario.robot, rehearsal.positions, forces)
@@ -187,28 +230,35 @@ def _bad_poses(scenario: Scenario, rehearsal: Rehearsal, check: PoseCheck) -> It
 
     checked_cells = set()
     motor_positions = []
+    overloads: list[_Objection] = []
     for tick in ticks.tolist():
         check.pose.move_to(rehearsal.positions[tick])
         motor_positions.append(check.motors_without_stretch())
         cell = cells[tick].tobytes()
         if cell in checked_cells:
             continue
-        checked_cells.add(cell)
-        if problem := check.collision(rehearsal.positions[tick]) or check.load(forces[tick]):
-            yield _Objection(tick, problem)
-            return
+        if not check.stands_in_overlap:  # such a cell may be left, and not come back to
+            checked_cells.add(cell)
+        if problem := check.collision(rehearsal.positions[tick]):
+            return [_Objection(tick, problem)], overloads
+        if not overloads and (problem := check.load(forces[tick])):
+            overloads.append(_Objection(tick, problem))
     speeds = np.abs(np.diff(motor_positions, axis=0)) / np.diff(rehearsal.times[ticks])[:, None]
-    yield from _motors_too_fast(scenario, ticks, speeds)
+    return [], overloads or list(_motors_too_fast(scenario, ticks, speeds))
+
+
+def _grains(robot: Robot) -> Floats:
+    """Return the grid's spacing [rad or m] (d,) along each degree of freedom."""
+    links = robot.tree.links
+    is_revolute = np.zeros(len(robot.joints), dtype=bool)
+    is_revolute[links["joint"][links["kind"] == REVOLUTE]] = True
+    return np.where(is_revolute, _ANGLE_GRAIN, _SLIDE_GRAIN)[: len(robot.dofs)]
 
 
 def _grid_cells(robot: Robot, positions: Floats, forces: Floats) -> Ints:
     """Round positions [rad or m] (N, d) and forces [N] (N, tips, 3) to cells (N, d + 3 tips)."""
-    links = robot.tree.links
-    is_revolute = np.zeros(len(robot.joints), dtype=bool)
-    is_revolute[links["joint"][links["kind"] == REVOLUTE]] = True
-    grains = np.where(is_revolute, _ANGLE_GRAIN, _SLIDE_GRAIN)[: len(robot.dofs)]
-    in_grains = np.hstack([positions / grains, forces.reshape(len(forces), -1) / _FORCE_GRAIN])
-    return np.rint(in_grains).astype(np.int64)
+    in_grains = [positions / _grains(robot), forces.reshape(len(forces), -1) / _FORCE_GRAIN]
+    return np.rint(np.hstack(in_grains)).astype(np.int64)
 
 
 def _motors_too_fast(scenario: Scenario, ticks: Ints, speeds: Floats) -> Iterator[_Objection]:

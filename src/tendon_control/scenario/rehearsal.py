@@ -19,6 +19,7 @@ from tendon_control.scenario.pipeline import make_setup, make_stage, planned_cur
 logger = logging.getLogger(__name__)
 
 _ENDLESS_TAIL = 60.0  # [s] of reference that are played past its last knot, without a duration
+_HOLDING_TIME = 2.0  # [s] played without a reference, in which a joint returns into its range
 _MAX_TICKS = 100_000  # a longer run is played with a longer period
 _LONGEST_PERIOD = 0.02  # [s] a run that would need a longer one is played only in part
 
@@ -41,10 +42,13 @@ def rehearse(scenario: Scenario) -> Rehearsal:
     curves = planned_curves(scenario)
     last_knot = max((curves[name].end for name in curves.spans), default=0.0)
     duration = scenario.duration or (last_knot + _ENDLESS_TAIL) / scenario.speed
+    if not curves.spans:
+        duration = min(duration, _HOLDING_TIME)
     period = max(scenario.period, min(duration / _MAX_TICKS, _LONGEST_PERIOD))
     ticks = min(math.ceil(duration / period), _MAX_TICKS)
     times = np.linspace(0.0, ticks * period, ticks + 1)
-    if scenario.duration is None or times[-1] < duration - period:
+    is_cut_short = scenario.duration is None or times[-1] < duration - period
+    if is_cut_short and curves.spans:
         logger.warning("Only the first %.0f s of the reference are checked.", times[-1])
 
     played = _play(dataclasses.replace(scenario, period=period), times)

@@ -10,11 +10,11 @@ from tendon_control.backends.interface import Hardware, RosHost
 from tendon_control.control.impedance.settings import ImpedanceSettings
 from tendon_control.control.impedance.stage import ImpedanceController
 from tendon_control.core.compiled import Floats
-from tendon_control.core.errors import InputError
 from tendon_control.core.kept_warnings import KeptWarnings
 from tendon_control.kinematics.forward import Kinematics
 from tendon_control.safety.supervisor import Supervisor
 from tendon_control.scenario.load import Scenario
+from tendon_control.scenario.motion_check import MotionCheck
 from tendon_control.scenario.pipeline import make_setup, stage_types
 from tendon_control.scenario.verdict.judge import Judge
 from tendon_control.scenario.verdict.result import Result
@@ -53,18 +53,18 @@ class Run:
         scenario: As given.
         hardware: The motors and sensors, real or simulated.
         supervisor: Starts each tick, limits the commands and latches faults. Between ticks you may
-            call its `start`, `stop`, `emergency_stop`, `reset`, `home` and `zero_sensors`, and read
-            its time `t` [s] and its latched `fault`.
+            call its `start`, `stop`, `emergency_stop`, `clear`, `reset`, `home` and `zero_sensors`,
+            and read its time `t` [s] and its latched `fault`.
         setup: What the stages know of the run: the robot, the period [s] and a tick's layout.
         stage_types: The classes of the stages that each tick must pass through, in order.
         columns: The names of the values in a row of the log, as in `log.csv`. The first is `t` [s].
         observers: Functions that are each called with every row of the log, an array in the order
             of `columns`. Append your own. It runs inside the loop, so it must be quick, and it
             must copy what it keeps.
-        waits_for_reset: If True, a fault does not end the run, which waits for `reset`. It starts
-            as True only for a scenario without a duration.
+        waits_for_reset: If True, a fault does not end the run, which waits for `clear` or
+            `reset`. It starts as True only for a scenario without a duration.
         interrupted: Set it to True, from any thread or a signal handler, to bring the robot to
-            rest and end the run.
+            rest and end the run. That also breaks off homing and compiling.
         warnings: Collects the package's warnings for the result. Its `add` takes one of your own.
     """
 
@@ -82,9 +82,8 @@ class Run:
         self.stage_types = stage_types(scenario)
         if ImpedanceController in self.stage_types:
             _warn_of_coarse_steps(scenario)
-        self.hardware = _checked_hardware(
-            dataclasses.replace(scenario, port=port), hardware, ros_host
-        )
+        self._motion_check = MotionCheck(dataclasses.replace(scenario, port=port), ros_host)
+        self.hardware = self._motion_check.make_hardware(hardware)
         realtime = realtime or not self.hardware.simulated or scenario.duration is None
         self.setup = make_setup(scenario, self.stage_types, realtime)
         settings = scenario.settings
@@ -95,6 +94,8 @@ class Run:
         self.supervisor.on_row = self._observe
         self.waits_for_reset = scenario.duration is None
         self.interrupted = False
+        self.supervisor.stop_switch.listeners.append(self._pass_on_interruption)
+        self._faults_told = 0  # for how many the way to go on has been logged
         self._ending_since: float | None = None  # [s] when the robot began to come to rest
         self._moved_at = -math.inf  # [s] when it was last seen moving since then
 
@@ -109,9 +110,15 @@ class Run:
         """Open the hardware and zero its force sensors. The robot may home and tension itself.
 
         A runner calls this once, before the first tick.
+
+        Raises:
+            InputError: If the robot is real, and cannot safely follow the reference from where it
+                then stands. It has been given no command.
+            KeyboardInterrupt: If the run is stopped meanwhile. The hardware is then closed.
         """
-        self.supervisor.open()
-        self._judge.add(self.supervisor.blank_row())  # so that no kernel is compiled in mid-run
+        with self.supervisor.stop_switch:
+            self.supervisor.open(self._motion_check.check_from)
+            self._judge.add(self.supervisor.blank_row())  # so that no kernel is compiled in mid-run
 
     def is_over(self) -> bool:
         """Return whether the tick that has just ended was the last. Call it after every tick.
@@ -126,6 +133,9 @@ class Run:
         fault_ends_it = supervisor.fault is not None and not self.waits_for_reset
         if not (time_is_up or self.interrupted or fault_ends_it):
             self._ending_since = None
+            if supervisor.fault is not None and self._faults_told < len(supervisor.faults):
+                self._faults_told = len(supervisor.faults)
+                _log.info("To go on, remove its cause, and call clear and then start.")
             return False
         if supervisor.fault is None:
             if self.hardware.simulated and not self.interrupted:
@@ -142,6 +152,10 @@ class Run:
         self.supervisor.flush()
         return self._judge.result(self.supervisor, self.interrupted, self.warnings.texts())
 
+    def _pass_on_interruption(self) -> None:
+        if self.interrupted:
+            self.supervisor.stop_switch.press()
+
     def _has_come_to_rest(self) -> bool:
         """Watch one more tick of an ending run, and return whether it has waited long enough."""
         t = self.supervisor.t
@@ -157,33 +171,6 @@ class Run:
     def _observe(self, row: Floats) -> None:
         for observer in self.observers:
             observer(row)
-
-
-def _checked_hardware(
-    scenario: Scenario, given: Hardware | None, ros_host: RosHost | None
-) -> Hardware:
-    """Return the run's hardware, not yet open. A real robot's reference is checked first."""
-    backend = scenario.backend
-    if given is None and backend.needs_ros and ros_host is None:
-        raise InputError(f"--hardware {scenario.hardware} needs ROS. Leave out --no-ros.")
-    if backend.rehearses:  # it asks for the check even when simulated, and before it is made
-        _preflight(scenario)
-    hardware = backend(scenario) if given is None else given
-    try:
-        if ros_host is not None:
-            hardware.join_ros(ros_host)
-        if not (hardware.simulated or backend.rehearses or backend.starts_anywhere):
-            _preflight(scenario)
-    except BaseException:
-        hardware.close()
-        raise
-    return hardware
-
-
-def _preflight(scenario: Scenario) -> None:
-    from tendon_control.scenario.preflight import preflight  # its imports take half a second
-
-    preflight(scenario)
 
 
 def _warn_of_coarse_steps(scenario: Scenario) -> None:

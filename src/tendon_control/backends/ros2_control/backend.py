@@ -36,6 +36,7 @@ ROS2_CONTROL = Backend(
     needs_ros=True,
     asks_first=False,
     starts_anywhere=True,
+    warns_of_limits=True,
     shows_robot=True,
     adapt=_as_linked,
     force_sensor_cure="List it under sensors.force, with its topic under ros2_control.wrenches.",

@@ -69,6 +69,7 @@ class Boards:
         scales: [rad, m or N per reading] (C,) the sensors' gains. NaN for one that is not wired.
         zeros: [V or counts] (C,) what each reads at a value of 0. NaN likewise.
         fault: The first fault of any board, with its cause in a sentence, until `clear`.
+        must_stop: Any thread may set it. Every poll from then on latches an emergency stop.
     """
 
     def __init__(self, robot: Robot, clock: Clock, buffer: float = 0.0) -> None:
@@ -84,6 +85,7 @@ class Boards:
         self.scales = np.array([sensor.scale if sensor else np.nan for sensor in sensors])
         self.zeros = np.array([sensor.zero if sensor else np.nan for sensor in sensors])
         self.fault: tuple[Fault, str] | None = None
+        self.must_stop = False
         self._buffer = buffer
         # [s] when all boards last followed their targets. None unless targets are streaming.
         self._followed_host_time: float | None = None
@@ -175,6 +177,8 @@ class Boards:
     def poll(self) -> None:
         """Update `motors` and `raw` from what has arrived. The first fault stops every board."""
         now = self.clock.now()
+        if self.must_stop:
+            self.fail(Fault.EMERGENCY_STOP, "The robot was stopped. Start again.")
         all_follow = True
         for plan, link in self._pairs():
             link.poll()

@@ -63,6 +63,7 @@ class StepperDriver(Hardware):
         self._read_host_time = clock.now()  # [s] of the last `read`
         self._slip_host_time = self._read_host_time  # [s] of the last check for lost steps
         self._needs_homing = True
+        self._is_homing = False
 
     def open(self) -> None:
         """Connect, home, and move to the start pose with the tendons taut."""
@@ -107,6 +108,11 @@ class StepperDriver(Hardware):
         self.boards.configure()
         self._home()
 
+    def stop_homing(self) -> bool:
+        """Have every board hold at the next poll, which makes homing raise RunError."""
+        self.boards.must_stop = True
+        return self._is_homing
+
     def reset(self) -> None:
         """Clear the boards' faults.
 
@@ -124,6 +130,13 @@ class StepperDriver(Hardware):
         self.boards.close()
 
     def _home(self) -> None:
+        self._is_homing = True
+        try:
+            self._home_and_go_to_start()
+        finally:
+            self._is_homing = False
+
+    def _home_and_go_to_start(self) -> None:
         """Check the sensors, home the configured boards, and move to the start pose."""
         boards = self.boards
         self.link_delay = boards.delay

@@ -74,8 +74,8 @@ class GeneratorSettings(Settings):
         True,
         "",
         "If a joint limit blocks the direct way to the reference's first pose, move the joints to "
-        "another solution of that pose first. This can be a wide swing that is not checked for "
-        "collisions, so turn it off near obstacles.",
+        "another solution of that pose first. This can be a wide swing, and no check knows what "
+        "else is in the room, so turn it off near obstacles.",
     )
     pause_time: float = setting(
         0.4,

@@ -26,6 +26,10 @@ from tendon_control.reference.load import Reference
 
 logger = logging.getLogger(__name__)
 
+# How fast a hand that holds something rejoins its reference, which lies off the object. The force
+# loops must take that motion out again, and at 5 mm/s a light grip lets go.
+_GRASPING_APPROACH = 0.0015  # [m/s]
+
 
 class TrajectoryGenerator(Stage):
     """Plays a reference, takes up saved edits of it, and takes live targets between ticks.
@@ -72,6 +76,8 @@ class TrajectoryGenerator(Stage):
         self._early_targets: dict[Hashable, Callable[[], None]] = {}  # from before the first tick
         self._start_values: dict[str, float] = {}  # of each channel; empty until the first tick
         self._on_detour = False
+        self._rejoins_in_grasp = False
+        self._awaits_start = False  # it was restarted while paused, and nothing has happened since
         self._places = setup.layout.places
         self._kinematics = ReferenceKinematics(
             tree=robot.tree,
@@ -100,10 +106,10 @@ class TrajectoryGenerator(Stage):
         clock.period = self.setup.period
         clock.speed = self.setup.speed
         clock.pause_time = settings.pause_time
-        clock.approach_share = settings.approach
+        self._set_approach_speed()
 
     def restart(self, tick: Floats) -> None:
-        """Start from the measured pose. After `reset`, rejoin the reference where it stopped."""
+        """Start from the measured pose. After a fault, rejoin the reference where it stopped."""
         is_first_tick = not self._start_values
         self._place_at_measured_pose(tick, is_first_tick)
 
@@ -114,16 +120,29 @@ class TrajectoryGenerator(Stage):
         plays_at_once = tick[at.running] != 0 and not clock.waiting
         clock.ramp = 1.0 if plays_at_once else 0.0
 
+        layout = self.setup.layout
+        touching = np.count_nonzero(tick[layout[channels.TIP_CONTACT]] == 1.0)
+        self._rejoins_in_grasp = channels.GRIPPING in layout and touching >= 2 and not is_first_tick
+        self._set_approach_speed()
+
         if is_first_tick:
             self._begin()
-        elif not self._reference.names:  # there is no file to rejoin, only old live targets
+        elif not (self._reference.names or self._awaits_start):
+            # There is no file to rejoin, only old live targets. Those since `clear` are not old.
             self._targets.halt()
+        self._awaits_start = tick[at.running] == 0
 
     def update(self, tick: Floats) -> None:
         """Fill in the reference for the tick's time."""
         if (news := self._watcher.poll()) is not None:
             self._take_up_edit(news)
+        if self._awaits_start:
+            running, _epoch, fault = tick[self.setup.layout[channels.MODE]]
+            self._awaits_start = not (running or fault)
         bank = self._bank
+        if self._rejoins_in_grasp and not bank.clock["waiting"][0]:
+            self._rejoins_in_grasp = False
+            self._set_approach_speed()
         detour_has_ended = self._on_detour and not bank.clock["waiting"][0]
         if detour_has_ended:
             self._follow(self._reference)
@@ -166,7 +185,7 @@ class TrajectoryGenerator(Stage):
 
         Args:
             names: Of the joints.
-            times: [s] (n,) from now, increasing.
+            times: [s] (n,) from now, increasing. If some are past, it is joined where it is now.
             positions: [rad or m] (n, joints).
             velocities: [rad/s or m/s] (n, joints). With None, a spline that ends at rest is fitted.
         """
@@ -181,6 +200,12 @@ class TrajectoryGenerator(Stage):
             self._on_detour = False
         else:
             self._early_targets[kind] = apply_target
+
+    def _set_approach_speed(self) -> None:
+        share = self.settings.approach
+        if self._rejoins_in_grasp:
+            share = min(share, _GRASPING_APPROACH / self.settings.velocity)
+        self._bank.clock["approach_share"] = share
 
     def _place_at_measured_pose(self, tick: Floats, is_first_tick: bool) -> None:
         """Put the axes where the robot is. A tip that still touches goes on pressing."""

@@ -8,7 +8,7 @@ import numpy as np
 from tendon_control.core.compiled import Floats
 from tendon_control.report.view.page import Page
 
-_SERVICES = {"Start": "start", "Stop": "stop", "Reset": "reset"}  # by the button's text
+_SERVICES = {"Start": "start", "Stop": "stop", "Clear": "clear"}  # by the button's text
 _AS_WANTED = "as now wanted"
 _DIRECTIONS = {  # in the root link's frame
     "+x": np.array([1.0, 0.0, 0.0]),

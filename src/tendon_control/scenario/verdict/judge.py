@@ -101,7 +101,9 @@ class Judge:
             fault = supervisor.faults[-1]
             verdict = f"{fault['message']} It stopped at {fault['t']:.3f} s with {fault['name']}."
             return replace(unjudged, status="fault", verdict=verdict)
-        if interrupted and self._scenario.duration is not None:
+        # Ctrl-C is how a run without a duration ends well, unless it broke off homing or compiling.
+        was_broken_off = supervisor.stop_switch.has_tripped
+        if was_broken_off or (interrupted and self._scenario.duration is not None):
             ended = min(self._last_scored_time, supervisor.t)
             verdict = f"The run was interrupted at {ended:.2f} s, so it was not judged."
             return replace(unjudged, verdict=verdict)
