@@ -75,7 +75,9 @@ class CrossChecker:
         checks.tips["rising"] = False
         forces = sensing.state[self._setup.layout[channels.TIP_FORCE]].reshape(-1, 3)
         checks.tips["first_magnitude"] = np.linalg.norm(forces, axis=1)
-        checks.tips["has_been_free"] = False
+        is_mid_run = sensing.state[self._setup.layout.index("t")] > 0.0
+        if not is_mid_run:  # a grip that outlasts a fault is no phantom
+            checks.tips["has_been_free"] = False
         return self._anchor_tendons() or self._check_joint_motors()
 
     def weigh_tools(self, noises: Floats) -> None:

@@ -223,7 +223,7 @@ def new_checks(
         tips=_tips(robot, np.where(pulls_tip, tendons["group"], -1).max(axis=1, initial=-1)),
         axes=NoiseWatch.array(3 * len(robot.tips), last=math.nan, smallest_change=math.inf),
         moves_tip=np.ascontiguousarray(moves_tip),
-        joint_bounds=np.column_stack([robot.limits.lower, robot.limits.upper]),
+        joint_bounds=np.column_stack([robot.limits.hard_lower, robot.limits.hard_upper]),
         jacobians=np.zeros((len(robot.tips), 3, dofs)),
         raw_forces=raw_forces,
         efforts=np.full(len(robot.actuators), np.nan),
