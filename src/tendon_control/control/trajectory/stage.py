@@ -121,7 +121,7 @@ class TrajectoryGenerator(Stage):
         clock.ramp = 1.0 if plays_at_once else 0.0
 
         layout = self.setup.layout
-        touching = np.count_nonzero(tick[layout[channels.TIP_CONTACT]] == 1.0)
+        touching = int(np.count_nonzero(tick[layout[channels.TIP_CONTACT]] == 1.0))
         self._rejoins_in_grasp = channels.GRIPPING in layout and touching >= 2 and not is_first_tick
         self._set_approach_speed()
 
