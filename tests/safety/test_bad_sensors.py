@@ -205,3 +205,18 @@ def test_a_joint_on_its_stop_is_no_sensors_fault(tmp_path):
     result, log = simulate("flexor_press", overrides | {"surface": None})
     assert log["mcp/position"].min() == pytest.approx(-0.3, abs=0.01)
     assert "sensor_mismatch" not in fault_names(result)
+
+
+def test_a_stepper_arms_staircase_of_force_is_no_fault():
+    result, log = simulate("arm_press", {"robot": "arm", "duration": 2.0})
+    assert result.faults == []
+    assert force(log).max() > 5
+
+
+def test_a_button_that_gives_way_is_pressed_home():
+    """On the way up its force collapses, and it is then a fifth as stiff."""
+    motion = [{"at": 0.95, "duration": 0.004, "stiffness_scale": 0.2}]
+    result, log = simulate("arm_press", {"surface.motion": motion, "duration": 2.0})
+    assert 1.0 < force(log)[949] < 4.0
+    assert result.faults == []
+    assert log["tip/fz"][-1] == pytest.approx(-5, abs=0.2)

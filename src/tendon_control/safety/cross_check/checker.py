@@ -18,6 +18,7 @@ from tendon_control.safety.cross_check.tick import cross_check
 from tendon_control.safety.device import Device
 from tendon_control.safety.sensing import Sensing
 
+_LONGEST_TICK = 3  # [periods] for which one sample counts, however long the loop has stalled
 _TARED = 0.15  # of the tool's weight; a sensor that reads less was zeroed by its own electronics
 _LIGHT = 0.5  # of that weight; one that reads less may have the wrong scale
 _SMALL_BIAS = 0.25  # of that weight; with more across it, the bias could be anything
@@ -72,6 +73,10 @@ class CrossChecker:
                     records[field] = 0.0
         checks.tips["command"] = math.nan
         checks.tips["blind"] = 0.0
+        geared = checks.motors[checks.motors["joint"] >= 0]
+        for tip, name in zip(checks.tips, self._setup.robot.tips, strict=True):
+            levers = np.linalg.norm(sensing.pose.jacobian(name)[:3, geared["joint"]], axis=0)
+            tip.step = (levers * geared["step"]).max(initial=0.0)
         checks.tips["rising"] = False
         forces = sensing.state[self._setup.layout[channels.TIP_FORCE]].reshape(-1, 3)
         checks.tips["first_magnitude"] = np.linalg.norm(forces, axis=1)
@@ -113,6 +118,7 @@ class CrossChecker:
         if self._reads_efforts:
             self._checks.efforts[:] = reading.efforts
         mechanics = self._sensing.mechanics
+        dt = min(dt, _LONGEST_TICK * self._setup.period)
         self._symptom, self._subject = self._cross_check(
             self._checks, mechanics, self._limits, answered, wanted, dt
         )

@@ -72,7 +72,7 @@ def check_tendons(checks: Checks, dt: float) -> tuple[int, int]:
         measured = state[at.tension + index] if tolerances.has_tension_sensors else math.nan
         is_negative = measured < -_NEGATIVE_SHARE * tendon.bound
         tendon.negative_for = suspect(tendon.negative_for, is_negative, dt)
-        if tendon.negative_for > _BRIEF_PATIENCE:
+        if tendon.negative_for > _BRIEF_PATIENCE + dt:
             return Symptom.NEGATIVE_TENSION.value, index
         stretch_tells = tendon.by_position and not group.slack
 

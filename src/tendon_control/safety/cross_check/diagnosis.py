@@ -23,7 +23,7 @@ _OF_FORCE_SENSORS = {
     Symptom.FORCE_MISDIRECTED: "reads a force that grows against or across the press. Check its "
     "sign and its axes (`rpy`), the joint sensors, and what the tip has met.",
     Symptom.FORCE_FALLS_SHORT: "reads far less than the tip's advance must cause. Check its scale, "
-    "its range and its delay, and whether the surface has given way.",
+    "its range and its delay. For gears with much play, raise safety.model_error.",
     Symptom.FORCE_READS_LIGHT: "read under half of the tool's weight when it was zeroed, so the "
     "force may be too high by now. Check its scale, and `tool_mass`.",
     Symptom.PHANTOM_CONTACT: "has read the same force since the start, wherever the tip went: it "

@@ -36,8 +36,8 @@ def harmful_force(wanted: float) -> float:
 
 
 @lean_kernel
-def watch_noise(axis: NoiseWatch, value: float, touching: bool, dt: float) -> int:
-    """Take one axis's newest raw value [N], and notice when its noise stops.
+def watch_noise(axis: NoiseWatch, value: float, touching: bool, age: float, dt: float) -> int:
+    """Take one axis's newest raw value [N], which is `age` [s] old, and see if its noise stops.
 
     Noise stops when the axis freezes or saturates. An axis counts as noisy only once it has shown
     steps of several sizes, as a coarse converter may rightly rest between two of its codes.
@@ -59,7 +59,7 @@ def watch_noise(axis: NoiseWatch, value: float, touching: bool, dt: float) -> in
     has_noise = axis.reversals >= _REVERSALS_TO_KNOW and axis.longest_same <= _SLOWEST_NOISE
     if not (has_noise and axis.largest_change > 1.5 * axis.smallest_change):
         return 0
-    if axis.same_for > max(_FLAT_AFTER, 10.0 * axis.longest_same):
+    if axis.same_for - age > max(_FLAT_AFTER, 10.0 * axis.longest_same):
         return Symptom.FORCE_FLAT.value
     return DOUBT if axis.same_for > 2.0 * axis.longest_same + 1.5 * dt else 0
 
@@ -95,19 +95,20 @@ def check_direction(tip: CheckedTip, force: Floats, dt: float) -> int:
     allowed = _WEDGE_GROWTH if wedged else max(1.0, 0.3 * tip.wanted)
     has_grown = magnitude - tip.misdirected_from > max(allowed, 2.0 * tip.threshold)
     tip.misdirected_for = suspect(tip.misdirected_for, has_grown, dt)
-    if tip.misdirected_for > (PATIENCE if tip.witnessed else _WRONG_WAY_TIME):
+    if tip.misdirected_for > (PATIENCE if tip.witnessed else _WRONG_WAY_TIME + dt):
         return Symptom.FORCE_MISDIRECTED.value
     return DOUBT if has_grown else 0
 
 
 @lean_kernel
-def check_rise(tip: CheckedTip, along: float, dt: float) -> int:
+def check_rise(tip: CheckedTip, along: float, tolerances: Tolerances, dt: float) -> int:
     """Notice a reading `along` [N] the press that does not keep up with the tip's advance.
 
     A contact does not grow softer as it is pressed. So while the force is on its way up, the
     steepest slope so far says what the advance since has caused at least, whatever is read now.
-    Once the wanted force is reached the surface may move or soften, and this guard rests. It wakes
-    when the reading drops at a stroke, and at the next touch.
+    Once the wanted force is reached the surface may move or soften, and this guard rests, as it
+    does when the force gives way like a button's. It wakes when a force that was held drops at a
+    stroke, and at the next touch.
     """
     dropped = tip.last_along - along > _SUDDEN_DROP * tip.wanted + tip.threshold
     was_free = tip.last_along <= tip.threshold
@@ -118,18 +119,21 @@ def check_rise(tip: CheckedTip, along: float, dt: float) -> int:
         tip.rising = False
         return 0
     if was_free or (dropped and not tip.rising):
+        leeway = tolerances.model_error * tip.wanted  # [N]
         tip.rising = True
         tip.rise_advance = tip.advance
-        tip.rise_force = along
-        tip.rise_lead = max(tip.speed, 0.0) * (_RISE_LAG + tip.sample_time)
+        tip.rise_force = tip.rise_peak = along
+        tip.rise_lead = max(tip.speed, 0.0) * (_RISE_LAG + tip.sample_time) + tip.step
         tip.waited = 0.0
         tip.first_stiffness = 0.0
-        tip.allowed_shortfall = 0.5 * tip.wanted + 0.5  # the stiffness is well known by now
+        tip.allowed_shortfall = 2.0 * leeway + 0.5  # the stiffness is well known by now
         if was_free:
             dent = tip.advance - tip.unloaded_advance + 0.5 * tip.rise_lead
             tip.first_stiffness = tip.threshold / dent if dent > 0.0 else 0.0
             tip.stiffness = 0.0
-            tip.allowed_shortfall = tip.wanted + 0.5
+            tip.allowed_shortfall = 4.0 * leeway + 0.5
+    tip.rise_peak = max(tip.rise_peak, along)
+    tip.rising &= along > tip.rise_peak - 2.0 * tip.threshold
     if not tip.rising:
         return 0
 
@@ -137,7 +141,7 @@ def check_rise(tip: CheckedTip, along: float, dt: float) -> int:
     risen = along - tip.rise_force - tip.threshold
     if pressed > 0.0:
         tip.stiffness = max(tip.stiffness, risen / (pressed + tip.rise_lead))
-    if tip.rise_force + tip.stiffness * pressed - along > tip.allowed_shortfall:
+    if tip.rise_force + tip.stiffness * (pressed - tip.step) - along > tip.allowed_shortfall:
         return Symptom.FORCE_FALLS_SHORT.value
     # A late sensor still shows the steady approach, whose slope is the surface's own.
     expected = tip.rise_force + max(tip.stiffness, tip.first_stiffness) * pressed
@@ -166,7 +170,8 @@ def check_phantom(tip: CheckedTip, force: Floats, offset: Floats, touching: bool
         touching: Whether the reading counts as a contact.
     """
     unchanged = abs(norm3(force) - tip.first_magnitude) < 1.5 * tip.threshold
-    if not (touching and unchanged):
+    is_wanted = abs(norm3(force) - tip.wanted) < 0.1 * tip.wanted  # the law would keep it unchanged
+    if is_wanted or not (touching and unchanged):
         tip.has_been_free = True
     is_phantom = not tip.has_been_free and norm3(offset) > _PHANTOM_TRAVEL
     return Symptom.PHANTOM_CONTACT.value if is_phantom else 0

@@ -141,6 +141,7 @@ class CheckedTip(Record):
     has_sensor: bool
     threshold: float  # of contact
     sample_time: float  # [s] of a sensor that is slower than the ticks
+    step: float  # [m] the furthest that one step of a joint's motor moves it
     must_show_noise: bool
     least_gain: float  # the lowest reading per true force that the tool's weight left open
     wanted: float  # the magnitude that is asked for; NaN if nothing is
@@ -166,6 +167,7 @@ class CheckedTip(Record):
     rising: bool  # whether the force is on its way up to the wanted one
     rise_advance: float  # [m] `advance` when that began
     rise_force: float  # the reading then
+    rise_peak: float  # the highest since
     rise_lead: float  # [m] by which the advance may then have been ahead of the reading
     stiffness: float  # [N/m] the steepest that this contact has shown
     allowed_shortfall: float  # by which the reading may trail what that stiffness implies

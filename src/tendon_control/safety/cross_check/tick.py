@@ -110,11 +110,13 @@ def _check_tip(checks: Checks, index: int, answered: Floats, dt: float) -> int:
     force = vector_at(state, at.tip_force, index)
     touching = state[at.tip_contact + index] == 1.0
 
+    age = state[at.t] - state[at.measured_at]
     flat = 0
     changed = False
     for axis in range(3):
         watch = checks.axes[3 * index + axis]
-        flat = _gravest(flat, watch_noise(watch, checks.raw_forces[index, axis], touching, dt))
+        value = checks.raw_forces[index, axis]
+        flat = _gravest(flat, watch_noise(watch, value, touching, age, dt))
         changed |= watch.same_for == 0.0
     tip.changes += changed
     tip.quiet_for += dt
@@ -123,7 +125,7 @@ def _check_tip(checks: Checks, index: int, answered: Floats, dt: float) -> int:
     if tip.group >= 0 and checks.groups[tip.group].suspected:  # its force is turned by the joints
         verdict = _gravest(verdict, DOUBT)
     if tip.witnessed and check_force(checks, index, dt):
-        patience = PATIENCE + 2.0 * tip.sample_time + state[at.t] - state[at.measured_at]
+        patience = PATIENCE + 2.0 * tip.sample_time + age
         lasts = tip.off_model_for > patience
         verdict = _gravest(verdict, Symptom.FORCE_OFF_MODEL.value if lasts else DOUBT)
     if tip.wanted >= 0.0:
@@ -136,7 +138,7 @@ def _check_tip(checks: Checks, index: int, answered: Floats, dt: float) -> int:
         tip.misdirected_from = math.nan
     if tip.wanted > 0.0 and not tip.witnessed:
         verdict = _gravest(verdict, demand_life(tip, tolerances, dt))
-        verdict = _gravest(verdict, check_rise(tip, dot3(force, tip.direction), dt))
+        verdict = _gravest(verdict, check_rise(tip, dot3(force, tip.direction), tolerances, dt))
         verdict = _gravest(verdict, check_gain(tip, force))
     else:
         tip.last_along = 0.0
