@@ -111,12 +111,11 @@ def check_force(checks: Checks, index: int, dt: float) -> bool:
     """
     tip = checks.tips[index]
     touching = checks.state[checks.places[0].tip_contact + index] == 1.0
-    residual = by_model = by_sensors = rubbing = uncertain = lever = moved = 0.0
+    residual = by_model = rubbing = uncertain = lever = moved = 0.0
     for dof, joint in enumerate(checks.joints):
         if tells_of(checks, index, dof):
             residual += (joint.by_model - joint.by_sensors) ** 2
             by_model += joint.by_model**2
-            by_sensors += joint.by_sensors**2
             rubbing += joint.rubbing**2
             uncertain += joint.uncertain**2
             moved = max(moved, joint.moved)
@@ -140,7 +139,7 @@ def check_force(checks: Checks, index: int, dt: float) -> bool:
     elif tip.turned < _FRICTION_TURN:
         friction = max(friction, _FRICTION_PRIOR)
 
-    allowed = checks.tolerances[0].model_error * math.sqrt(max(by_model, by_sensors))
+    allowed = checks.tolerances[0].model_error * math.sqrt(by_model)
     allowed += friction * rubbing + math.sqrt(uncertain)
     allowed += math.sqrt(lever) * (_FORCE_FLOOR + 2.0 * tip.threshold)
     judged = tip.wanted > 0.0 or (tip.wanted == 0.0 and rubbing > 0.0)
