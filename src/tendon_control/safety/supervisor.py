@@ -13,6 +13,7 @@ from tendon_control.core.compiled import Floats, pin_types
 from tendon_control.core.errors import RunError
 from tendon_control.core.faults import Fault
 from tendon_control.model.reading import Reading
+from tendon_control.safety.catch_up import CatchUp
 from tendon_control.safety.command_limits import limit_commands, motor_limits
 from tendon_control.safety.commands import command_sources, gather_commands
 from tendon_control.safety.cross_check.checker import CrossChecker
@@ -28,8 +29,6 @@ from tendon_control.safety.tick_log import TickLog
 ZEROING_TIME = 0.1  # [s] over which the force sensors are averaged
 _EFFORT_PATIENCE = 0.01  # [s] for which an effort is held when no answer comes
 _LEAST_STALE_TICKS = 2.5  # without an answer, however short `safety.stale` is
-_LONGEST_CATCH_UP = 0.05  # [s] that a simulator makes up for at once
-_CATCH_UP_SHARE = 0.2  # periods that it makes up for per tick, in the long run
 _FOLLOWING_TIME = 0.02  # [s] at top speed by which a motor at rest may trail its command
 _AT_REST = 1e-5  # [m/s or rad/s]
 _log = logging.getLogger(__name__)
@@ -81,7 +80,7 @@ class Supervisor:
         self._skipped = 0  # periods that passed without a tick
         self._halted = False
         self._cleared = False  # from `clear` until `start`, the motors hold as after a fault
-        self._catch_up_credit = math.inf  # [periods]
+        self._catch_up = CatchUp(setup.period)
         self._zeroing: list[Floats] | None = None  # the samples so far, while sensors are zeroed
 
         self._state = self._first_state()  # each tick starts as a copy
@@ -194,7 +193,10 @@ class Supervisor:
             self.late_ticks += 1
             self._write()
         if self.hardware.simulated:
-            skipped = self._affordable(skipped)
+            afforded = self._catch_up.affordable(skipped)
+            if afforded < skipped:
+                self.late_ticks += 1
+            skipped = afforded
         self.late_ticks += skipped
         self._skipped = skipped
         for _ in range(1 + skipped):
@@ -407,19 +409,6 @@ class Supervisor:
         if not self._unsafe_start:
             self.hardware.write(self._applied)
         self._written = True
-
-    def _affordable(self, skipped: int) -> int:
-        """Return how many missed periods a simulator makes up for. Its clock slips by the rest.
-
-        Making up takes time too, so on a machine that cannot keep up it would never end.
-        """
-        most = _LONGEST_CATCH_UP / self.setup.period + 1
-        self._catch_up_credit = min(self._catch_up_credit + _CATCH_UP_SHARE, most)
-        afforded = min(skipped, int(self._catch_up_credit))
-        self._catch_up_credit -= afforded
-        if afforded < skipped:
-            self.late_ticks += 1
-        return afforded
 
     def _take_stock(self, keeps_holding: bool = False) -> None:
         """Start a new epoch from what the sensors read now.
