@@ -147,7 +147,7 @@ class CrossChecker:
             tensions = np.maximum(good.tensions, np.minimum(by_file, tensions))
         tendons["at_start"] = tensions
         tendons["anchor"] = tensions - by_file
-        tendons["forgiven"] = 0.0
+        tendons["forgiven"] = tendons["softness"] = 0.0
 
         # The first command is the motor's own reading. If that is too high, it would reel in.
         runs = np.abs(self._sensing.positions) @ np.abs(arms)  # [m] over the joints, from zero

@@ -7,7 +7,7 @@ is no fault, and a disagreement that comes and goes is one in the end.
 import math
 
 from tendon_control.core.compiled import lean_kernel
-from tendon_control.safety.cross_check.estimate import tells_of
+from tendon_control.safety.cross_check.estimate import SOFTEST, tells_of
 from tendon_control.safety.cross_check.state import Checks, Symptom
 
 PATIENCE = 0.1  # [s] of suspicion that make a fault
@@ -16,7 +16,6 @@ _BRIEF_PATIENCE = 0.01  # [s] for what no delay explains
 _SPEED_MEMORY = 0.15  # [s] in which the peak of a command's speed fades
 _NEGATIVE_SHARE = 0.05  # of its bound, by which a tension sensor's zero may be off
 _INTERNAL_SHARE = 0.25  # of its bound, by which the internal tension may be off
-_SOFTEST = 2.5  # the stretch of the softest tendons beyond the file's, as a multiple of it
 _UNLOADED_SHARE = 0.1  # of its bound; a smaller load does not yet show how soft a tendon is
 _FORCE_FLOOR = 0.25  # [N] of disagreement that is always allowed, beside twice the threshold
 _FRICTION_PRIOR = 0.15  # the share of the tendons' torque that friction may take, until measured
@@ -78,8 +77,9 @@ def check_tendons(checks: Checks, dt: float) -> tuple[int, int]:
 
         # A tendon whose length has changed shows in the internal part too; a joint sensor cannot.
         allowed = tolerances.following_error * tendon.moment_arm + group.speed * UNKNOWN_LAG
-        allowed = allowed * tendon.stiffness + _SOFTEST * group.load + 4.0 * group.off_internal
-        joints_wrong = tolerances.has_joint_sensors and abs(tendon.off_joints) > allowed
+        allowed = allowed * tendon.stiffness + 4.0 * group.off_internal
+        off_joints = abs(tendon.off_joints - tendon.softness)
+        joints_wrong = tolerances.has_joint_sensors and off_joints > allowed
         tendon.joints_wrong_for = suspect(
             tendon.joints_wrong_for, stretch_tells and joints_wrong, dt
         )
@@ -87,7 +87,7 @@ def check_tendons(checks: Checks, dt: float) -> tuple[int, int]:
         allowed = _INTERNAL_SHARE * tendon.bound + 1.5 * group.unexplained
         load_shows_softness = tolerances.has_joint_sensors and tendon.has_force_sensors
         if not (load_shows_softness and group.load > _UNLOADED_SHARE * tendon.bound):
-            allowed += _SOFTEST * abs(measured - tendon.at_start)
+            allowed += SOFTEST * abs(measured - tendon.at_start)
         sensor_wrong = abs(tendon.off_internal) > allowed
         tendon.sensor_wrong_for = suspect(
             tendon.sensor_wrong_for, stretch_tells and sensor_wrong, dt

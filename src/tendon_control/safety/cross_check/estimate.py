@@ -21,9 +21,11 @@ from tendon_control.core.channels import vector_at
 from tendon_control.core.compiled import Floats, kernel, lean_kernel
 from tendon_control.dynamics.tensions import joint_stiffness, wind
 from tendon_control.kinematics.frames import Frames, holding_torque, link_jacobian
-from tendon_control.safety.cross_check.state import Checks
+from tendon_control.safety.cross_check.state import CheckedTendon, Checks
 from tendon_control.safety.joint_estimate import Mechanics
 
+SOFTEST = 2.5  # the stretch of the softest tendons beyond the file's, as a multiple of it
+_LOAD_BAND = 0.015  # of a tendon's bound, within which a change of its load may be noise
 _DEAD_BAND = 0.004  # [rad or m] of a joint sensor, within which a change may be noise
 _NEAR_STOP = 0.01  # of a joint's range
 _SLACK_SHARE = 0.02  # of its bound, under which a tendon may be slack
@@ -152,7 +154,9 @@ def _estimate_tendons(checks: Checks, mechanics: Mechanics, factor: Floats, turn
             tendon.off_internal = tendon.by_stretch + tendon.off_joints - tendon.witness
             group.slack |= tendon.witness < _SLACK_SHARE * tendon.bound
         group.unexplained = max(group.unexplained, abs(off_forces))
-        group.load = max(group.load, abs(tendon.stiffness * _run(arms, index, under_load)))
+        load = tendon.stiffness * _run(arms, index, under_load)
+        _explain_by_stiffness(tendon, load)
+        group.load = max(group.load, abs(load))
         group.off_internal = max(group.off_internal, abs(tendon.off_internal))
 
     for index, tendon in enumerate(checks.tendons):
@@ -165,6 +169,22 @@ def _estimate_tendons(checks: Checks, mechanics: Mechanics, factor: Floats, turn
         state[at.tension_estimate + index] = tendon.estimate
         if not math.isfinite(tendon.witness) and tolerances.has_joint_sensors:
             tendon.witness = max(tendon.by_stretch + tendon.forgiven, 0.0)
+
+
+@lean_kernel
+def _explain_by_stiffness(tendon: CheckedTendon, load: float) -> None:
+    """Put down to a wrong stiffness what it can explain, as the `load` [N] on a tendon changes.
+
+    A softer tendon stretches more than the file says while its load rises, and a stiffer one less.
+    Under a steady load neither adds an error, so the joint sensors are then watched closely.
+    """
+    band = _LOAD_BAND * tendon.bound
+    change = clip(tendon.load, load - band, load + band) - tendon.load
+    tendon.load += change
+    if_soft = -SOFTEST * change
+    if_stiff = change
+    unexplained = tendon.off_joints - tendon.forgiven - tendon.softness
+    tendon.softness += clip(unexplained, min(if_soft, if_stiff), max(if_soft, if_stiff))
 
 
 @lean_kernel

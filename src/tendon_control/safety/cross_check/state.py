@@ -62,6 +62,8 @@ class CheckedTendon(Record):
     anchor: float  # added to stiffness x stretch, so that it was right at the start
     at_start: float  # the tension then
     forgiven: float  # the part of the tension by stretch that wrong moment arms have explained
+    load: float  # what the tips' forces add to it, behind a dead band that noise does not cross
+    softness: float  # the part of `off_joints` that a wrong stiffness has explained
     by_stretch: float
     by_force: float  # its internal part by stretch, and its load by the force sensors
     witness: float  # the best word on it that does not come from a force sensor; NaN if none
