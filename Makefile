@@ -24,7 +24,7 @@ demo: .venv/has-run
 
 test:
 	@$(MAKE) --no-print-directory -j2 lint debian-packages
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 
 lint: .venv/has-test
 	$(BIN)/ruff check .

@@ -74,7 +74,7 @@ setup(
             "pin",
             "playwright",
             "pytest",
-            "pytest-xdist",
+            "pytest-xdist>=3.8",
             "ruckig",
             "ruff",
             "setuptools>=70.1",  # to install the examples without a network

@@ -43,8 +43,9 @@ def test_places_name_every_standard_group_and_find_each():
     layout = channels.Layout(load_robot("finger"), groups.values())
     at = layout.places[0]
     assert min(at.tolist()) == 0
-    for name in groups.keys() - {"clock", "mode"}:
+    for name in groups.keys() - {"clock", "mode", "reference_progress"}:
         assert at[name] == layout[groups[name]].start
+    assert layout.names[at.reference_left] == "reference_left"
     assert (layout.names[at.number], layout.names[at.epoch]) == ("tick", "epoch")
     assert channels.Layout(load_robot("finger"), channels.STATE).places[0].gripping == -1
 

@@ -13,12 +13,12 @@ from tendon_control.core.compiled import Floats, pin_types
 from tendon_control.core.errors import RunError
 from tendon_control.core.faults import Fault
 from tendon_control.model.reading import Reading
-from tendon_control.safety.catch_up import CatchUp
 from tendon_control.safety.command_limits import limit_commands, motor_limits
 from tendon_control.safety.commands import command_sources, gather_commands
 from tendon_control.safety.cross_check.checker import CrossChecker
 from tendon_control.safety.cross_check.diagnosis import Diagnosis
 from tendon_control.safety.device import Device
+from tendon_control.safety.lost_time import LostTime
 from tendon_control.safety.responses import RESPONSES, Action
 from tendon_control.safety.safe_actions import SafeActions
 from tendon_control.safety.sensing import Sensing
@@ -80,7 +80,7 @@ class Supervisor:
         self._skipped = 0  # periods that passed without a tick
         self._halted = False
         self._cleared = False  # from `clear` until `start`, the motors hold as after a fault
-        self._catch_up = CatchUp(setup.period)
+        self._lost_time = LostTime(setup.period)
         self._zeroing: list[Floats] | None = None  # the samples so far, while sensors are zeroed
 
         self._state = self._first_state()  # each tick starts as a copy
@@ -193,7 +193,7 @@ class Supervisor:
             self.late_ticks += 1
             self._write()
         if self.hardware.simulated:
-            afforded = self._catch_up.affordable(skipped)
+            afforded = self._lost_time.affordable(skipped)
             if afforded < skipped:
                 self.late_ticks += 1
             skipped = afforded

@@ -6,7 +6,7 @@ _LONGEST_CATCH_UP = 0.05  # [s] at once
 _CATCH_UP_SHARE = 0.2  # periods for each tick, in the long run
 
 
-class CatchUp:
+class LostTime:
     """Making up takes time too, so on a machine that cannot keep up it would never end.
 
     Args:
