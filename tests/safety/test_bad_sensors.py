@@ -61,7 +61,7 @@ def test_the_sensor_that_disagrees_is_named(case, named):
     assert named in found.message
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", [*range(8), 318])  # the last rests between two codes
 def test_sound_sensors_on_a_wrong_file_give_no_fault(seed):
     assert simulate(*fault_table.wrong_file(seed))[0].faults == []
 

@@ -67,12 +67,14 @@ class _Watched(NamedTuple):
     idle: float = -1.0
 
 
-def new_screen(robot: Robot, good: Reading, coarse: bool = False) -> tuple[Screen, list[str]]:
+def new_screen(
+    robot: Robot, good: Reading, steady_tensions: bool = False
+) -> tuple[Screen, list[str]]:
     """Return a Screen that fills in `good`, and the name of what each of its sensors measures.
 
-    With `coarse` converters, a tension that stands still is no sign of a fault.
+    With `steady_tensions`, a tension that stands still is no sign of a fault.
     """
-    watched = list(_sensors_of(robot, coarse))
+    watched = list(_sensors_of(robot, steady_tensions))
     sensors = ScreenedSensor.array(
         len(watched),
         first=[sensor.first for sensor in watched],
@@ -86,7 +88,7 @@ def new_screen(robot: Robot, good: Reading, coarse: bool = False) -> tuple[Scree
     return screen, [sensor.name for sensor in watched]
 
 
-def _sensors_of(robot: Robot, coarse: bool) -> Iterator[_Watched]:
+def _sensors_of(robot: Robot, steady_tensions: bool) -> Iterator[_Watched]:
     """Yield each sensor that the robot has: the motors', the joints', the tendons', the tips'.
 
     `movers` [1/m or 1/rad] (A,) becomes its `per_move`: zero for a motor that need not change it.
@@ -110,7 +112,7 @@ def _sensors_of(robot: Robot, coarse: bool) -> Iterator[_Watched]:
     tendons = robot.tendons
     for index, name in enumerate(tendons.names if robot.sensors.tensions else ()):
         own = (tendons.winding[index] != 0) & ~by_effort
-        movers = unwatched if coarse else own * per_move / _TENSION_FACTOR
+        movers = unwatched if steady_tensions else own * per_move / _TENSION_FACTOR
         first = places.tensions[index]
         yield _Watched(
             name, first, movers, limit=tendons.highest[index], idle=tendons.lowest[index]

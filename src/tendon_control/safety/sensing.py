@@ -78,7 +78,9 @@ class Sensing:
         self._motors = state[layout[channels.MOTOR_POSITION]]
         self._tensions = state[layout[channels.TENSION]]
 
-        self._screen, self.sensor_names = new_screen(robot, self.good, coarse)
+        # A rounded tension may rightly stand still as its motor moves; the model judges it better.
+        steady_tensions = coarse or settings.cross_checks
+        self._screen, self.sensor_names = new_screen(robot, self.good, steady_tensions)
         self._joint_sensor = len(robot.actuators)  # its place in the screen, after the motors'
         self.mechanics = new_mechanics(robot, self.pose.frames)
         self._measurement = Measurement(
