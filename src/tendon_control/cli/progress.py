@@ -61,7 +61,7 @@ def progress_of(run: Run) -> Iterator[None]:
     """Within the block, draw a bar on a terminal. Elsewhere, print a line every ten seconds."""
     progress = _Progress(run)
     handlers = logging.getLogger().handlers
-    _log.info("Starting %s. The first run of a kind compiles for a minute.", run.scenario.name)
+    _log.info("Starting %s. The first run of a kind compiles for two minutes.", run.scenario.name)
     run.observers.append(progress.show)
     for handler in handlers:
         handler.addFilter(progress)
