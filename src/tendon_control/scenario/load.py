@@ -12,6 +12,7 @@ from typing import Any, cast
 import numpy as np
 
 from tendon_control.backends.backend import DEFAULT_BACKEND, Backend, Section, find_backend
+from tendon_control.backends.world.mismatch import named_parts
 from tendon_control.backends.world.sensor_faults import SENSORS
 from tendon_control.core.compiled import Floats
 from tendon_control.core.errors import InputError, shorten
@@ -213,19 +214,14 @@ def _start(settings: ScenarioFile, robot: Robot, document: Document) -> Floats:
 def _check_names(settings: ScenarioFile, robot: Robot, document: Document) -> None:
     """Refuse a metric, link, joint or tendon that the scenario names and that does not exist."""
     sim = settings.sim
-    scaled = sim.mass_scale if isinstance(sim.mass_scale, dict) else {}
-    arms = sim.moment_arm_scale if isinstance(sim.moment_arm_scale, dict) else {}
-    hinges = (*robot.joints, *robot.settings.loops)
     for key, names, valid, kind in (
         (("expect",), settings.expect, list(METRICS), "metric"),
         (("expect_on_boards",), settings.expect_on_boards or {}, list(METRICS), "metric"),
-        (("sim", "mass_scale"), scaled, robot.links, "link"),
-        (("sim", "moment_arm_scale"), arms, robot.tendons.names, "tendon"),
-        (("sim", "joint_damping"), sim.joint_damping, hinges, "moving joint"),
-        (("sim", "joint_friction"), sim.joint_friction, robot.joints, "moving joint"),
     ):
         for name in names:
             index_of(name, valid, kind, document, (*key, name))
+    for sim_key, name, parts, kind in named_parts(sim, robot):
+        index_of(name, parts, kind, document, ("sim", sim_key, name))
     for number, event in enumerate(sim.events):
         if event.name is not None:
             owner = SENSORS[event.sensor or "motors"][1]

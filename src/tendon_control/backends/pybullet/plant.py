@@ -4,46 +4,27 @@ Sizes: n moving joints, d degrees of freedom, T tendons, A actuators.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from tendon_control.backends.pybullet.body import Body
 from tendon_control.backends.pybullet.contacts import TipForceMeter
-from tendon_control.backends.pybullet.drive import (
-    Drive,
-    drive_step,
-    end_period,
-    new_drive,
-    servo_joints,
-)
 from tendon_control.backends.pybullet.linkage import Linkage
 from tendon_control.backends.pybullet.props import Prop
 from tendon_control.backends.pybullet.stability import stable_step
+from tendon_control.backends.world.drive import hold_pose, new_drive, servo_joints
+from tendon_control.backends.world.drive_step import drive_step
 from tendon_control.backends.world.mismatch import true_robot
 from tendon_control.backends.world.settings import SimSettings
+from tendon_control.backends.world.truth import Truth
 from tendon_control.core.bullet import new_world, pb
-from tendon_control.core.compiled import Floats, Ints, kernel, pin_types
-from tendon_control.core.errors import RunError
-from tendon_control.dynamics.tensions import TensionSolver
+from tendon_control.core.compiled import Floats, pin_types
 from tendon_control.kinematics.forward import Kinematics
-from tendon_control.kinematics.frames import Frames, place_links
-from tendon_control.model.reading import true_columns
-from tendon_control.model.robot import Robot, Tree
+from tendon_control.model.robot import Robot
 
 _STIFF_STEP = 2.5e-4  # [s] the default physics step with tendons, loops or contact
 _BARE_STEP = 1e-3  # [s] and without them
 _STRONGEST = 1e9  # [N m] a servo for which the URDF gives no effort
-_BLOWN_UP_SPEED = 5e3  # [rad/s or m/s] no joint moves this fast in a stable simulation
-
-
-class _TrueValues(NamedTuple):
-    """The views of `Plant.values` that a kernel fills in, and where it finds the tips."""
-
-    joint_positions: Floats  # [rad or m] (n,)
-    tip_positions: Floats  # [m] (tips, 3) in the root link's frame
-    tensions: Floats  # [N] (T,) at the motors
-    tip_links: Ints  # (tips,)
 
 
 class Plant:
@@ -93,9 +74,14 @@ class Plant:
         self._payload = 0.0
         self._props = tuple(props)
         self._started = False
-        self._make_values()
+        self._truth = Truth(robot, [name for prop in props for name in prop.columns])
+        self.columns = self._truth.columns
+        self.values = self._truth.values
+        self.positions = self._truth.positions
+        self.tip_forces = self._truth.tip_forces
+        self.tensions = self._truth.tensions
 
-        self.drive = new_drive(robot, period, self._substeps, sim.tendon_friction, ideal_motors)
+        self.drive = new_drive(robot, sim, period, self._substeps, ideal_motors)
         self.velocities = self.drive.joints["velocity"]
         self.motors = self.drive.motors["position"]
         self._joint_positions = self.drive.joints["position"]
@@ -103,7 +89,6 @@ class Plant:
         self._servo_velocities = self.drive.joints["servo_velocity"]
         self._commands = self.drive.motors["command"]
         self._drive_step = pin_types(drive_step)
-        self._after_period = pin_types(_after_period)
 
         self.client = new_world(robot.gravity, self.drive.step)
         self.body = Body(robot, self.client, collides=bool(props))
@@ -120,7 +105,7 @@ class Plant:
         self.frames = pose.frames
         for joint, position in zip(self.body.joints, pose.joint_positions, strict=True):
             pb.resetJointState(self.body.id, joint, position, 0.0, self.client)
-        self._hold_pose(pose)
+        hold_pose(self.drive, self.robot, pose)
         self._read_joints()
         self._update_values()
 
@@ -177,43 +162,6 @@ class Plant:
             pb.disconnect(self.client)
             self.client = -1
 
-    def _make_values(self) -> None:
-        """Make `columns`, `values` and its views."""
-        robot = self.robot
-        prop_columns = [name for prop in self._props for name in prop.columns]
-        self.columns = (*true_columns(robot), *prop_columns)
-        self.values = np.zeros(len(self.columns))
-        tip_axes = 3 * len(robot.tips)
-        ends = np.cumsum([len(robot.joints), tip_axes, tip_axes, len(robot.tendons.names)])
-        self.positions, tips, forces, self.tensions, self._prop_values = np.split(self.values, ends)
-        self.tip_forces = forces.reshape(-1, 3)
-        self._true_values = _TrueValues(
-            self.positions, tips.reshape(-1, 3), self.tensions, robot.tip_links
-        )
-
-    def _hold_pose(self, pose: Kinematics) -> None:
-        """Set the motors and tendons so that they bear the pose, with the tendons at pretension."""
-        holding = pose.holding_torque()
-        solver = TensionSolver(self.robot)
-        solver.solve(pose, holding)
-
-        motors = self.drive.motors
-        joint = motors["joint"]
-        winds_tendons = joint < 0
-        positions = np.where(winds_tendons, solver.motor_positions(), pose.joint_positions[joint])
-        efforts = np.where(winds_tendons, solver.pulls, holding[joint])
-        commands = np.where(motors["effort_driven"], efforts, positions)
-        motors["position"] = positions
-        motors["last_command"] = commands
-        motors["command"] = commands
-        motors["output"] = commands
-
-        tendons = self.drive.tendons
-        travel, _ = pose.tendon_map()
-        tendons["motor_tension"] = solver.tensions
-        tendons["stretch"] = solver.tensions / tendons["stiffness"]
-        tendons["slide"] = travel + tendons["stretch"] / 2
-
     def _drive_joints(self, substep: int) -> None:
         """Hand PyBullet the joint torques and servo velocities for one physics step."""
         robot = self.robot
@@ -257,17 +205,9 @@ class Plant:
 
     def _update_values(self) -> None:
         """Bring `frames` and `values` up to date. Raises RunError if the simulation blew up."""
-        robot = self.robot
-        is_stable = self._after_period(
-            robot.tree, self.frames, robot.gravity, self.drive, self._true_values
-        )
-        if not is_stable:
-            raise RunError(
-                f"{robot.path}: the simulation blew up at {self.t:.3f} s. Check the inertias and "
-                "the gains, or lower sim.step."
-            )
+        self._truth.update(self.frames, self.drive, self.t)
         if self._started and self._props:
-            self._prop_values[:] = [value for prop in self._props for value in prop.truth()]
+            self._truth.props[:] = [value for prop in self._props for value in prop.truth()]
 
 
 def _velocity_motor_strengths(robot: Robot) -> list[float]:
@@ -281,23 +221,3 @@ def _velocity_motor_strengths(robot: Robot) -> list[float]:
     strengths = robot.friction.copy()
     strengths[servos] = np.where(efforts > 0, np.minimum(efforts, _STRONGEST), _STRONGEST)
     return strengths.tolist()
-
-
-@kernel
-def _after_period(
-    tree: Tree, frames: Frames, gravity: Floats, drive: Drive, values: _TrueValues
-) -> bool:
-    """Place the links, fill in `values`, and return whether the simulation is still stable."""
-    is_stable = True
-    for index, joint in enumerate(drive.joints):
-        frames.q[index] = joint.position
-        values.joint_positions[index] = joint.position
-        is_stable &= abs(joint.velocity) < _BLOWN_UP_SPEED
-    place_links(tree, frames)
-    for tip, link in enumerate(values.tip_links):
-        for axis in range(3):
-            values.tip_positions[tip, axis] = frames.position[link, axis]
-    for index, tendon in enumerate(drive.tendons):
-        values.tensions[index] = tendon.motor_tension
-    end_period(tree, frames, gravity, drive)
-    return is_stable

@@ -12,7 +12,7 @@ import math
 import numpy as np
 from scipy.linalg import eigvalsh
 
-from tendon_control.backends.pybullet.drive import servo_joints
+from tendon_control.backends.world.drive import servo_joints
 from tendon_control.core.compiled import Floats
 from tendon_control.kinematics.forward import Kinematics
 from tendon_control.kinematics.inertia import mass_matrix

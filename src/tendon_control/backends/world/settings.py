@@ -4,10 +4,13 @@ from typing import Annotated, Literal
 
 from pydantic import Field, model_validator
 
+from tendon_control.backends.world.sensor_settings import SensorErrorSettings
 from tendon_control.core.files.settings import Direction, Settings, Vector, setting
 
 Amount = Annotated[float, Field(ge=0, le=1e6)]
 Factor = Annotated[float, Field(ge=0.01, le=100)]
+Slack = Annotated[float, Field(ge=-0.1, le=0.1)]
+Play = Annotated[float, Field(ge=0, le=1)]
 SensorFaultKind = Literal[
     "freeze", "nan", "spike", "reverse", "saturate", "scale", "swap", "drift", "delay"
 ]
@@ -69,79 +72,21 @@ class EventSettings(Settings):
         return self
 
 
-class SimSettings(Settings):
+class SimSettings(SensorErrorSettings):
     """How the simulated robot differs from its file."""
 
-    delay: float = setting(
-        0.0,
-        "s",
-        "How late every sensor's reading arrives, rounded to whole ticks. Set it to your "
-        "hardware's latency to see whether the loops stay stable.",
-        ge=0,
-        le=1,
+    preset: Literal["hobby", "harsh"] | None = setting(
+        None,
+        "",
+        "A ready set of these keys: `hobby` for a careful build from cheap parts, or `harsh`, "
+        "which is worse in every way. A key that you give, in the file or with `--set`, wins.",
     )
-    force_delay: float = setting(
-        0.0,
-        "s",
-        "How much later still the force readings arrive, on top of `delay`. Use it for a load "
-        "cell with a slow amplifier or filter.",
-        ge=0,
-        le=1,
-    )
-    force_noise: float = setting(
-        0.0,
-        "N",
-        "The standard deviation of the noise on each axis of each force sensor. Take it from your "
-        "sensor at rest.",
-        ge=0,
-        le=100,
-    )
-    force_bias: Vector = setting(
-        (0.0, 0.0, 0.0),
-        "N",
-        "A constant error in every force reading, along the sensor's own axes. Use it to try out "
-        "the zeroing at the start of a run.",
-    )
-    joint_noise: float = setting(
-        0.0,
-        "rad",
-        "The standard deviation of the noise on each measured joint position. "
-        "Take it from your encoders at rest.",
-        ge=0,
-        le=1,
-    )
-    velocity_noise: float = setting(
-        0.0,
-        "rad/s",
-        "The standard deviation of the noise on each measured joint velocity. "
-        "Set it to see how much noise reaches the torques of effort-driven motors.",
-        ge=0,
-        le=100,
-    )
-    tension_noise: float = setting(
-        0.0,
-        "N",
-        "The standard deviation of the noise on each measured tendon tension. "
-        "Take it from your sensors at rest.",
-        ge=0,
-        le=100,
-    )
-    force_resolution: float = setting(
-        0.0,
-        "N",
-        "The step to which each force is rounded. Set it to your converter's.",
-        ge=0,
-        le=100,
-    )
-    joint_resolution: float = setting(
-        0.0, "rad", "The step to which each joint is rounded: one count of its encoder.", ge=0, le=1
-    )
-    tension_resolution: float = setting(
-        0.0,
-        "N",
-        "The step to which each tension is rounded. Set it to your converter's.",
-        ge=0,
-        le=100,
+    link_length_scale: Factor | dict[str, Factor] = setting(
+        1.0,
+        "",
+        "The links' true lengths as a multiple of the model's: one number, or one by link. It "
+        "moves the joints, guides and shapes that a link carries, and leaves the shapes' sizes "
+        "alone.",
     )
     moment_arm_scale: Factor | dict[str, Factor] = setting(
         1.0,
@@ -163,6 +108,40 @@ class SimSettings(Settings):
         "tendons.",
         ge=0,
         le=1,
+    )
+    tendon_stiction: float = setting(
+        0.0,
+        "",
+        "What is added to `tendon_friction` while a tendon is at rest in its guides. A tendon "
+        "that is pulled slower than 1 mm/s then sticks and slips.",
+        ge=0,
+        le=1,
+    )
+    tendon_slack: Slack | dict[str, Slack] = setting(
+        0.0,
+        "m",
+        "How much longer each tendon is than the robot file says: one number, or one by tendon. "
+        "The motors start where they would without it, so the tendons start looser.",
+    )
+    tendon_creep: float = setting(
+        0.0,
+        "",
+        "The share of its elastic stretch by which a tendon goes on lengthening under a steady "
+        "load. It recovers when the load is gone. Use it for fishing line and other plastics.",
+        ge=0,
+        le=10,
+    )
+    tendon_creep_time: float = setting(
+        5.0,
+        "s",
+        "The time constant of `tendon_creep`.",
+        ge=0.01,
+    )
+    backlash: Play | dict[str, Play] = setting(
+        0.0,
+        "m or rad",
+        "How far a motor moves after it reverses before its tendons or its joint follow: one "
+        "number, or one by actuator. The motor's own position does not show it.",
     )
     mass_scale: Factor | dict[str, Factor] = setting(
         1.0,
