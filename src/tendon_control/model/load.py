@@ -165,5 +165,12 @@ def _sensors(
         key = ("sensors", "force", tip)
         index_of(tip, tips, "tip", document, key)
         index_of(sensor.link or tip, mechanism.links, "link", document, (*key, "link"))
+    for kind, valid, part in (
+        ("joints", mechanism.dofs, "independent joint"),
+        ("tensions", tuple(file.tendons), "tendon"),
+        ("force", tips, "tip"),
+    ):
+        for name in getattr(file.sensors.reversed, kind):
+            index_of(name, valid, part, document, ("sensors", "reversed", kind))
     has_tension_sensors = file.sensors.tensions and bool(file.tendons)
     return Sensors(file.sensors.joints, has_tension_sensors, force, file.sensors.efforts)

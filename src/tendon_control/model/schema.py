@@ -68,6 +68,16 @@ class ForceSensorSettings(Settings):
         return max(_LEAST_CONTACT_FORCE, _CONTACT_DEVIATIONS * self.noise)
 
 
+class ReversedSensors(Settings):
+    """The sensors that read backwards. `tendonctl identify` finds them."""
+
+    joints: list[str] = setting([], "", "The joints whose sensors read backwards.")
+    tensions: list[str] = setting([], "", "The tendons whose sensors read below zero when pulled.")
+    force: list[str] = setting(
+        [], "", "The tips whose force sensors read backwards on all three axes."
+    )
+
+
 class SensorSettings(Settings):
     """What the robot can measure, besides its motors' positions."""
 
@@ -95,6 +105,12 @@ class SensorSettings(Settings):
         "",
         "The force sensors, by the name of each one's tip. By default every tip has one. Write "
         "`{}` for none.",
+    )
+    reversed: ReversedSensors = setting(
+        ReversedSensors(),
+        "",
+        "The sensors whose readings must be negated. The simulator's then read backwards too. For "
+        "a sensor on a stepper board, negate its `scale` under `boards` instead.",
     )
 
 

@@ -94,7 +94,7 @@ def _routing(mechanism: Mechanism, file: RobotFile, document: Document) -> Routi
             point.position = np.array(position)
             path_at_zero.append(_in_root_at_zero(mechanism.tree, link, point.position))
         length = sum(math.dist(start, end) for start, end in itertools.pairwise(path_at_zero))
-        lengths[column] = length - tendon.preload / tendon.stiffness
+        lengths[column] = length + tendon.slack - tendon.preload / tendon.stiffness
     routing = Routing(arms, points, lengths)
     for name, crossed in zip(file.tendons, crossed_joints(mechanism.tree, routing).T, strict=True):
         if not crossed.any():

@@ -64,6 +64,15 @@ class TendonSettings(Settings):
         "that is fitted taut.",
         ge=0,
     )
+    slack: float = setting(
+        0.0,
+        "m",
+        "How much longer the tendon is than its route and its `preload` imply, so that its motor "
+        "must reel in this much further. It is negative for one that is shorter. `tendonctl "
+        "identify` measures it.",
+        ge=-1,
+        le=1,
+    )
 
     @model_validator(mode="after")
     def _routed(self) -> "TendonSettings":

@@ -25,6 +25,7 @@ from tendon_control.model.names import index_of
 from tendon_control.model.robot import Robot
 from tendon_control.scenario.extensions import scenario_schema
 from tendon_control.scenario.metrics import METRICS
+from tendon_control.scenario.reversed_sensors import with_reversals_simulated
 from tendon_control.scenario.schema import VERSION, ScenarioFile
 
 _START_PAST_LIMIT = 0.2  # [rad or m] beyond a joint's limit, at which a start is taken for a slip
@@ -137,7 +138,7 @@ def _load(scenario: str | Path, overrides: dict[str, Any], speed: float, hardwar
     loaded = Scenario(
         name=path.stem,
         path=path,
-        settings=settings,
+        settings=with_reversals_simulated(settings, robot),
         robot=robot,
         start=_start(settings, robot, document),
         period=1 / settings.rate,

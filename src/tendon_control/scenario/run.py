@@ -16,6 +16,7 @@ from tendon_control.safety.supervisor import Supervisor
 from tendon_control.scenario.load import Scenario
 from tendon_control.scenario.motion_check import MotionCheck
 from tendon_control.scenario.pipeline import make_setup, stage_types
+from tendon_control.scenario.reversed_sensors import with_signs_corrected
 from tendon_control.scenario.verdict.judge import Judge
 from tendon_control.scenario.verdict.result import Result
 
@@ -87,7 +88,8 @@ class Run:
         realtime = realtime or not self.hardware.simulated or scenario.duration is None
         self.setup = make_setup(scenario, self.stage_types, realtime)
         settings = scenario.settings
-        self.supervisor = Supervisor(self.hardware, self.setup, settings.safety, scenario.start)
+        device = with_signs_corrected(self.hardware, scenario.robot)
+        self.supervisor = Supervisor(device, self.setup, settings.safety, scenario.start)
         self.columns = self.supervisor.columns
         self._judge = Judge(scenario, self.columns, self.hardware.simulated)
         self.observers: list[Callable[[Floats], None]] = [self._judge.add]
