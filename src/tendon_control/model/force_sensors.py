@@ -8,12 +8,13 @@ from tendon_control.model.rotations import rotation_from_rpy
 
 
 class ForceSensor(Record):
-    """The three-axis force sensor of one tip."""
+    """The force sensor of one tip."""
 
     fitted: bool  # whether the tip has a sensor at all
     tip: int  # the index of the tip's link
     link: int  # the index of the link that carries the sensor
     axes: Matrix3  # the sensor's axes as columns, in that link's frame
+    sensed: Vector3  # 1 for each of those axes that it measures, else 0; all 0 if none is fitted
     tool_mass: float  # [kg] beyond the sensor, whose weight is in its reading
     limit: float  # [N] above which the robot backs off and stops
     threshold: float  # [N] above which the tip is in contact
@@ -29,6 +30,7 @@ def force_sensors(robot: Robot) -> RecordArray[ForceSensor]:
             record.fitted = True
             record.link = robot.link_index(sensor.link or tip)
             record.axes = rotation_from_rpy(sensor.rpy)
+            record.sensed = np.array([float(axis in sensor.axes) for axis in "xyz"])
             record.tool_mass = sensor.tool_mass
             record.limit = sensor.limit
             record.threshold = sensor.contact_threshold

@@ -24,11 +24,15 @@ class Reading:
             are taken from the positions.
         tensions: [N] (T,) The tension of each of `robot.tendons.names`, at its motor.
         forces: [N] (tips, 3) The force that each of `robot.tips` applies, along its sensor's own
-            axes, before zeroing and with the tool's weight still in it.
+            axes, before zeroing and with the tool's weight still in it. An axis that the sensor's
+            `axes` leaves out is ignored.
         values: The five arrays above, in that order, as one flat array.
         efforts: [N or N m] (A,) What each position motor bears: its tendons' net pull, or its
             joint's torque. It is read only if the robot file has `sensors.efforts`, and is no part
             of `values`.
+        torques: [N m] (tips, 3) The torque that each tip applies, about its sensor's origin and
+            otherwise like `forces`. It is read only for a sensor with `torques: true`, and is no
+            part of `values`.
         age: [s] Since the sensors were read, as far as the hardware knows. It starts at 0.
         fault: None, or the fault that the hardware itself has latched, with its cause in a
             sentence.
@@ -42,6 +46,7 @@ class Reading:
         self.motors, self.joints, self.velocities, self.tensions, flat_forces = parts
         self.forces = flat_forces.reshape(-1, 3)
         self.efforts = np.full(len(robot.actuators), np.nan)
+        self.torques = np.full((len(robot.tips), 3), np.nan)
         self.age = 0.0
         self.fault: tuple[Fault, str] | None = None
 

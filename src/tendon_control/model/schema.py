@@ -2,6 +2,8 @@
 
 from typing import Literal
 
+from pydantic import model_validator
+
 from tendon_control.core.files.settings import Settings, Vector, setting
 from tendon_control.model.boards import BoardSettings
 from tendon_control.model.joint_settings import CouplingSettings, JointSettings, LoopSettings
@@ -13,8 +15,14 @@ _CONTACT_DEVIATIONS = 7  # standard deviations, which noise alone practically ne
 
 
 class ForceSensorSettings(Settings):
-    """Three force axes. It reads the force that the tip applies, along the sensor's own axes."""
+    """A force sensor. It reads what the tip applies, along the sensor's own axes."""
 
+    axes: Literal["x", "y", "z", "xy", "xz", "yz", "xyz"] = setting(
+        "xyz",
+        "",
+        "Which of its own axes the sensor measures force along. Write `z`, say, for a single load "
+        "cell, and point that axis with `rpy`.",
+    )
     link: str | None = setting(
         None,
         "",
@@ -61,6 +69,44 @@ class ForceSensorSettings(Settings):
         "Whether to zero the sensor when a run starts. Set it for a sensor that drifts, if the "
         "tip touches nothing at the start.",
     )
+    torques: bool = setting(
+        False,
+        "",
+        "Whether it also measures the three torques, as a six-axis sensor does. A reference may "
+        "then ask for `tx`, `ty` and `tz`.",
+    )
+    xyz: Vector = setting(
+        (0.0, 0.0, 0.0),
+        "m",
+        "The point about which it measures torques, in its link's frame. Take it from the "
+        "sensor's data sheet.",
+    )
+    tool_center: Vector | None = setting(
+        None,
+        "m",
+        "The centre of `tool_mass` in that link's frame, for the torque of its weight. The "
+        "default is that of the model's links that are fixed beyond the sensor.",
+    )
+    torque_noise: float = setting(
+        0.001,
+        "N m",
+        "The standard deviation of the noise on each torque. Raise it if the tool wanders while "
+        "it lies flat.",
+        ge=0,
+    )
+    torque_limit: float = setting(
+        5.0,
+        "N m",
+        "The torque at the sensor above which the robot backs off and stops. Set it below what "
+        "damages the sensor or the tool.",
+        gt=0,
+    )
+
+    @model_validator(mode="after")
+    def _has_six_axes(self) -> "ForceSensorSettings":
+        if self.torques and self.axes != "xyz":
+            raise ValueError("torques need all three force axes. Remove `axes` or `torques`.")
+        return self
 
     @property
     def contact_threshold(self) -> float:
@@ -73,9 +119,7 @@ class ReversedSensors(Settings):
 
     joints: list[str] = setting([], "", "The joints whose sensors read backwards.")
     tensions: list[str] = setting([], "", "The tendons whose sensors read below zero when pulled.")
-    force: list[str] = setting(
-        [], "", "The tips whose force sensors read backwards on all three axes."
-    )
+    force: list[str] = setting([], "", "The tips whose force sensors read backwards on every axis.")
 
 
 class SensorSettings(Settings):

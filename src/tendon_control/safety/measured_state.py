@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tendon_control.core.algebra import add3, norm3, rotate3, store3
+from tendon_control.core.algebra import Triple, add3, norm3, rotate3, store3, unrotate3
 from tendon_control.core.channels import Places, vector_at
 from tendon_control.core.compiled import Floats, kernel
 from tendon_control.core.faults import Fault
@@ -93,10 +93,8 @@ def fill_state(
         store3(vector_at(state, at.tip_position, tip), frames.position[sensor.tip])
         if not sensor.fitted:
             continue
-        # F = R (raw - bias) + m g
-        force = rotate3(sensor.axes, add3(measurement.raw_forces[tip], sensor.bias, -1.0))
-        force = rotate3(frames.rotation[sensor.link], force)
-        force = add3(force, mechanics.gravity, sensor.tool_mass)
+        rotation = frames.rotation[sensor.link]
+        force = _applied_force(sensor, measurement.raw_forces[tip], rotation, mechanics.gravity)
         store3(vector_at(state, at.tip_force, tip), force)
         was_touching = state[at.tip_contact + tip] == 1.0
         threshold = sensor.threshold * (_LETTING_GO if was_touching else 1.0)
@@ -104,3 +102,21 @@ def fill_state(
         if norm3(force) > sensor.limit:
             found = (Fault.FORCE_LIMIT.value, tip)
     return found
+
+
+@kernel
+def _applied_force(sensor: ForceSensor, raw: Floats, rotation: Floats, gravity: Floats) -> Triple:
+    """Return a tip's force [N] in the root frame, with no part along an axis that is not sensed.
+
+    Args:
+        sensor: The tip's.
+        raw: [N] (3,) what it reads, along its own axes.
+        rotation: (3, 3) its link's axes in the root link's frame.
+        gravity: [m/s^2] (3,) in that frame.
+    """
+    # F = R (raw - bias + m R' g)
+    own_gravity = unrotate3(sensor.axes, unrotate3(rotation, gravity))
+    x, y, z = add3(add3(raw, sensor.bias, -1.0), own_gravity, sensor.tool_mass)
+    sensed = sensor.sensed
+    force = (x if sensed[0] else 0.0, y if sensed[1] else 0.0, z if sensed[2] else 0.0)
+    return rotate3(rotation, rotate3(sensor.axes, force))

@@ -10,9 +10,10 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from tendon_control.core.compiled import Floats, Ints, kernel
+from tendon_control.core.compiled import Bools, Floats, Ints, kernel
 from tendon_control.core.records import Record, RecordArray
 from tendon_control.model.dependence import motors_of_links
+from tendon_control.model.force_sensors import force_sensors
 from tendon_control.model.reading import Reading
 from tendon_control.model.robot import Robot
 
@@ -53,6 +54,7 @@ class Screen(NamedTuple):
     good: Floats  # a Reading's values, as the controllers get them; the motors' lead
     per_move: Floats  # [1/m or 1/rad] (S, A) 1 / the motor's move that must change it, or 0
     changed_at: Floats  # [m or rad] (S, A) the motors' positions when it last changed
+    ignored: Bools  # for each of a Reading's values: an axis that its sensor lacks, taken as 0
 
 
 class _Watched(NamedTuple):
@@ -84,7 +86,9 @@ def new_screen(
         idle=[sensor.idle for sensor in watched],
     )
     per_move = np.array([sensor.per_move for sensor in watched])
-    screen = Screen(sensors, good.values, per_move, np.zeros_like(per_move))
+    sensed = Reading(robot)
+    sensed.forces[:] = force_sensors(robot)["sensed"]
+    screen = Screen(sensors, good.values, per_move, np.zeros_like(per_move), sensed.values == 0)
     return screen, [sensor.name for sensor in watched]
 
 
@@ -140,7 +144,7 @@ def screen_reading(screen: Screen, raw: Floats, dt: float, gap: float) -> int:
     good = screen.good
     lost = -1
     for index, sensor in enumerate(screen.sensors):
-        magnitude, jump = _magnitude_and_jump(sensor, raw, good)
+        magnitude, jump = _magnitude_and_jump(sensor, raw, screen)
         spike = magnitude > sensor.limit and not sensor.was_over_limit
         sensor.was_over_limit = magnitude > sensor.limit
         too_fast = jump > sensor.fastest * (dt + _JITTER + sensor.bad_for)
@@ -153,7 +157,7 @@ def screen_reading(screen: Screen, raw: Floats, dt: float, gap: float) -> int:
 
         sensor.bad_for = 0.0
         for place in range(sensor.first, sensor.first + sensor.width):
-            good[place] = raw[place]
+            good[place] = 0.0 if screen.ignored[place] else raw[place]
         load = _LOADED if magnitude > sensor.idle else _IDLE
         if jump > 0.0:
             sensor.longest_still[load] = max(sensor.longest_still[load], sensor.same_for)
@@ -169,11 +173,14 @@ def screen_reading(screen: Screen, raw: Floats, dt: float, gap: float) -> int:
 
 
 @kernel
-def _magnitude_and_jump(sensor: ScreenedSensor, raw: Floats, good: Floats) -> tuple[float, float]:
+def _magnitude_and_jump(sensor: ScreenedSensor, raw: Floats, screen: Screen) -> tuple[float, float]:
     """Return the norm of a sensor's new values, and the most by which one of them has changed."""
+    good = screen.good
     squares = 0.0
     jump = 0.0
     for place in range(sensor.first, sensor.first + sensor.width):
+        if screen.ignored[place]:
+            continue
         squares += raw[place] ** 2
         # The first sample of all is a change, but no jump.
         change = abs(raw[place] - good[place]) if math.isfinite(good[place]) else 1e-300

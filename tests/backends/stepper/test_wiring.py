@@ -70,7 +70,7 @@ def test_pins_and_axes_may_be_typed_in_any_case_or_as_numbers(tmp_path):
         ("motors.m1.reversed", True, "Did you mean 'reverse'"),
         ("motors", {"m1": {"axis": "X"}}, "actuators.m2: is on no board"),
         ("motors", {"m11": {"axis": "X"}}, "no 'm11'. Did you mean 'm1'"),
-        ("sensors", {"tip/fx": {"pin": "A1", "scale": 1}}, "Wire all three axes"),
+        ("sensors", {"tip/fx": {"pin": "A1", "scale": 1}}, "set sensors.force.tip.axes to x"),
         ("sensors.tip/fx.scale", 0, "measures nothing"),
         ("sensors.tip/fx.type", "hx711", "needs both"),
         ("sensors.tip/Fx", {"pin": "A5", "scale": 1}, "Did you mean 'tip/fx'"),

@@ -200,7 +200,12 @@ class ControlLink(Hardware):
             reading.tensions[at] = efforts.get(name, reading.tensions[at])
 
     def _on_wrench(self, tip: int, subject: str, message: WrenchStamped) -> None:
-        force = np.array([getattr(message.wrench.force, axis) for axis in "xyz"])
-        if np.isfinite(force).all():
-            self._reading.forces[tip] = -force if self._settings.wrench_on_sensor else force
+        """Take a wrench. The broadcaster gives NaN or 0 for an axis that its sensor lacks."""
+        robot = self._scenario.robot
+        force, torque = message.wrench.force, message.wrench.torque
+        sensed = [getattr(force, axis) for axis in robot.sensors.force[robot.tips[tip]].axes]
+        if np.isfinite(sensed).all():
+            sign = -1.0 if self._settings.wrench_on_sensor else 1.0
+            self._reading.forces[tip] = sign * force.x, sign * force.y, sign * force.z
+            self._reading.torques[tip] = sign * torque.x, sign * torque.y, sign * torque.z
             self._silence[subject] = 0.0

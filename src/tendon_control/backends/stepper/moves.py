@@ -173,7 +173,8 @@ def overload(boards: Boards) -> str | None:
     for name, tension, limit in zip(tendons.names, measured.tensions, tendons.highest, strict=True):
         if tension > limit:
             return f"{name} reads {tension:.0f} N, over its {limit:g} N"
-    for tip, force in zip(robot.tips, np.linalg.norm(measured.forces, axis=1), strict=True):
+    forces = np.linalg.norm(np.nan_to_num(measured.forces), axis=1)  # an unwired axis is NaN
+    for tip, force in zip(robot.tips, forces, strict=True):
         sensor = robot.sensors.force.get(tip)
         if sensor and force > sensor.limit:
             return f"{tip} reads {force:.0f} N, over its {sensor.limit:.3g} N"

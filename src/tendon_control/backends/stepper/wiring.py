@@ -235,12 +235,16 @@ def _force_sensor(robot: Robot, tip: str, sensor: ForceSensorSettings) -> ForceS
     """Return a tip's sensor with its converters' rate and noise, and a limit that they can read."""
     board_of = {
         channel: board
-        for channel in (f"{tip}/f{axis}" for axis in "xyz")
+        for channel in (f"{tip}/f{axis}" for axis in sensor.axes)
         for board in robot.boards.values()
         if channel in board.sensors
     }
-    if len(board_of) < 3:
-        problem = f"'{tip}' has only {' and '.join(board_of)}. Wire all three axes, or none."
+    if len(board_of) < len(sensor.axes):
+        wired = "".join(axis for axis in "xyz" if f"{tip}/f{axis}" in wired_inputs(robot))
+        problem = (
+            f"'{tip}' has only {' and '.join(f'{tip}/f{axis}' for axis in wired)}. Wire all the "
+            f"axes of its sensor or none, or set sensors.force.{tip}.axes to {wired}."
+        )
         raise wiring_error(robot, "boards", problem)
     inputs = [board.sensors[channel] for channel, board in board_of.items()]
     rates: list[float] = [sensor.rate] if sensor.rate else []
@@ -252,6 +256,7 @@ def _force_sensor(robot: Robot, tip: str, sensor: ForceSensorSettings) -> ForceS
         "rate": min(rates, default=None),
         "noise": max(sensor.noise, quantisation_noise),
         "limit": min(sensor.limit, *map(_readable_limit, inputs)),
+        "torques": False,  # a board has no input for them
     }
     return sensor.model_copy(update=changes)
 

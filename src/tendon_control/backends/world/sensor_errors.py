@@ -116,7 +116,7 @@ def sensor_errors(robot: Robot, sim: SimSettings, period: float) -> RecordArray[
                 places.forces[index],
                 *(sim.force_filter, sim.force_rate or sensor.rate, sim.force_delay),
                 gain=sim.force_gain,
-                bias=sim.force_bias,
+                bias=np.where([axis in sensor.axes for axis in "xyz"], sim.force_bias, math.nan),
                 drift=sim.force_drift,
                 noise=sim.force_noise,
                 resolution=sim.force_resolution,
