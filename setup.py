@@ -97,6 +97,7 @@ setup(
             "trajectory_generator = tendon_control.control.trajectory.stage:TrajectoryGenerator",
             "grasp_optimizer = tendon_control.control.grasp.stage:GraspOptimizer",
             "impedance_controller = tendon_control.control.impedance.stage:ImpedanceController",
+            "alignment_controller = tendon_control.control.alignment.stage:AlignmentController",
             "ik_solver = tendon_control.control.ik.stage:IkSolver",
             "dynamics_controller = tendon_control.control.torque.stage:DynamicsController",
             "tension_optimizer = tendon_control.control.tendons.stage:TensionOptimizer",

@@ -43,11 +43,13 @@ class Task:
         robot: As its file describes it.
         sections: The top-level keys to which the scenario file gives a value.
         presses: Whether the reference asks any tip for a force.
+        twists: Whether it asks any tip for a torque.
     """
 
     robot: Robot
     sections: frozenset[str]
     presses: bool
+    twists: bool = False
 
 
 class Stage(ABC):
@@ -66,8 +68,8 @@ class Stage(ABC):
         section: The scenario's key that holds its settings.
         settings_type: The schema of that section.
         order: Stages run from the lowest to the highest. Ours are 100 `trajectory_generator`,
-            200 `grasp_optimizer`, 300 `impedance_controller`, 400 `ik_solver`,
-            500 `dynamics_controller` and 600 `tension_optimizer`.
+            200 `grasp_optimizer`, 300 `impedance_controller`, 350 `alignment_controller`,
+            400 `ik_solver`, 500 `dynamics_controller` and 600 `tension_optimizer`.
         reads: The groups of channels that it looks at.
         writes: Those that it fills in. Any that are new are added to the tick and the log.
     """

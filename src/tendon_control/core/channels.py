@@ -120,6 +120,13 @@ GRIPPING = Group("tip", ("gripping",))
 # From the impedance controller: Xf + dX [m], so that the solver's target is `x_ref` + `x_offset`.
 TIP_OFFSET = _tip("x y z", "_offset")
 
+# Only in runs with a six-axis sensor: the torque [N m] that a tip applies, about itself. The
+# hardware measures it, and the generator asks for it: NaN about an axis whose orientation is held.
+TIP_TORQUE = _tip("tx ty tz", "_measured")  # zeroed, and without the tool's weight
+TIP_TORQUE_REF = _tip("tx ty tz", "_ref")
+# From the alignment controller: a rotation vector [rad] that turns the tip from its reference.
+TIP_TURN = _tip("turn_x turn_y turn_z", "_offset")
+
 # From the IK solver. Velocity and acceleration are those of the reference, without the offset.
 JOINT_VELOCITY_CMD = Group("dof", ("velocity_cmd",))
 JOINT_ACCELERATION_CMD = Group("dof", ("acceleration_cmd",))
@@ -230,7 +237,7 @@ class Layout:
         group = globals().get(field.upper())
         if group is None:
             return self._index.get("tick" if field == "number" else field, -1)
-        return self[group].start if group in self else -1
+        return self.start_of(group)
 
     def __contains__(self, group: Group) -> bool:
         return group in self._slices
@@ -238,6 +245,10 @@ class Layout:
     def __getitem__(self, group: Group) -> slice:
         """Return where a group lies. `tick[layout[group]]` is a view that can be written to."""
         return self._slices[group]
+
+    def start_of(self, group: Group) -> int:
+        """Return where a group begins, or -1 if the run lacks it."""
+        return self[group].start if group in self else -1
 
     def index(self, name: str) -> int:
         """Return where one channel lies."""

@@ -26,3 +26,5 @@ class Fault(IntEnum):
     RUNAWAY = 14  # a joint is far past its speed or position limit
     SENSOR_MISMATCH = 15  # a sensor disagrees with the others, or with what the robot did
     MOTOR_STALLED = 16  # a motor does not follow its commands
+    TORQUE_LIMIT = 17  # a tip's torque passed its sensor's `torque_limit`
+    TURN_LIMIT = 18  # a tip turned as far as it may, and did not reach its torque

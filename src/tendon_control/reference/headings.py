@@ -12,6 +12,7 @@ POSITION = ("x", "y", "z")
 ANGLES = ("roll", "pitch", "yaw")
 QUATERNION = ("qx", "qy", "qz", "qw")
 FORCE = ("fx", "fy", "fz")
+TORQUE = ("tx", "ty", "tz")  # only with a robot, as without one these may name joints
 TIP_QUANTITIES = (
     dict.fromkeys(POSITION, "length")
     | dict.fromkeys(ANGLES, "angle")
@@ -55,12 +56,14 @@ _UNITS: dict[str, dict[str, float]] = {
         "gf": 9.80665e-3,
         "lbf": 4.4482216152605,
     },
+    "torque": {"nm n.m n*m n-m": 1, "mnm nmm": 1e-3, "ncm": 1e-2},
     "number": {"- 1": 1},
 }
 _FACTORS = {
     quantity: {word: float(factor) for words, factor in units.items() for word in words.split()}
     for quantity, units in _UNITS.items()
 }
+_FACTORS["torque"]["n m"] = 1.0
 _FACTORS["joint"] = _FACTORS["length"] | _FACTORS["angle"]  # without a robot, it may be either
 
 _BRACKETED_UNIT = re.compile(r"(?P<name>.*?) ?[\[(] ?(?P<unit>[^\[\]()]*?) ?[\])]")
@@ -95,7 +98,7 @@ class Vocabulary:
     """The channels that a file may name.
 
     Args:
-        quantities: For each channel, `time`, `length`, `angle`, `force` or `number`.
+        quantities: For each channel, `time`, `length`, `angle`, `force`, `torque` or `number`.
         aliases: Other names for those channels.
         open_ended: Accept any other name too, as a joint or a tip's channel. For use without
             a robot.
@@ -186,7 +189,7 @@ def robot_vocabulary(robot: Robot, tips: Sequence[str] | None = None) -> Vocabul
     for joint, name in enumerate(robot.joints):
         quantities[name] = "length" if joint in sliding_joints else "angle"
     aliases = {"time": "t"}
-    for part, quantity in TIP_QUANTITIES.items():
+    for part, quantity in (TIP_QUANTITIES | dict.fromkeys(TORQUE, "torque")).items():
         quantities |= {f"{tip}/{part}": quantity for tip in tips}
         if len(tips) == 1:
             aliases[part] = f"{tips[0]}/{part}"

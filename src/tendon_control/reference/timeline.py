@@ -7,7 +7,7 @@ import numpy as np
 from tendon_control.core.compiled import Floats, Ints
 from tendon_control.core.errors import InputError
 from tendon_control.reference.curves import Curve, Knot, Piece, concatenate, make_curve
-from tendon_control.reference.headings import ANGLES, FORCE, part_of, quaternion_channels
+from tendon_control.reference.headings import ANGLES, FORCE, TORQUE, part_of, quaternion_channels
 from tendon_control.reference.orientation import SHORTEST_QUATERNION
 from tendon_control.reference.table import Table
 
@@ -71,7 +71,8 @@ def table_curves(table: Table) -> dict[str, Curve]:
             continue
         values = columns[name][is_filled]
         curve = _column_curve(table, name, order[is_filled], times[is_filled], values)
-        if part_of(name) in FORCE and not is_filled[0]:  # there is no force until its first cell
+        is_load = part_of(name) in FORCE or ("/" in name and part_of(name) in TORQUE)
+        if is_load and not is_filled[0]:  # there is no force or torque until its first cell
             no_force = Knot.one(time=times[0], value=0.0, piece=Piece.HOLD)
             curve.knots = concatenate(Knot, [no_force, curve.knots])
         curves[name] = curve

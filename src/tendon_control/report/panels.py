@@ -52,6 +52,15 @@ def choose_panels(run: RunNames, overview: Overview) -> dict[str, list[Panel]]:
             *(columns.panel(f"Force in {axis} [N]", pressing, f"f{axis}") for axis in "xyz"),
             columns.panel("Norm of the force error [N]", pressing, "force_error"),
         ],
+        "Torque": [
+            *(columns.torque_panel(run.tips, axis) for axis in "xyz"),
+            *(
+                columns.panel(
+                    f"Turn about {axis} [mrad]", run.tips, f"turn_{axis}_offset", _TO_MILLI
+                )
+                for axis in "xyz"
+            ),
+        ],
         "Object": [
             Panel("Position [m]", columns.axis_lines("object")),
             columns.panel("Resting on its support (1 or 0)", ["object"], "supported"),
@@ -114,6 +123,12 @@ class _FilledColumns:
         """Return a panel with a line for each `OWNER/suffix`."""
         lines = {owner: f"{owner}/{suffix}" for owner in owners}
         return Panel(title, self._filled(lines), scale, logarithmic=suffix == "stiffness_estimate")
+
+    def torque_panel(self, tips: Sequence[str], axis: str) -> Panel:
+        """Return a panel of the tips' true torques about an axis, or else of the measured ones."""
+        title = f"Torque about {axis} [N m]"
+        true = self.panel(title, tips, f"t{axis}")
+        return true if true.lines else self.panel(title, tips, f"t{axis}_measured")
 
     def panels_ending_in(self, ending: str) -> list[Panel]:
         """Return a panel for each quantity whose name ends so, including a user's own stage's."""

@@ -74,8 +74,10 @@ class Telemetry:
             topic = partial(tip_topic, robot.tips, tip)
             self._add(PoseStamped, topic("tip_pose"), partial(self._pose, link))
             if tip in robot.sensors.force:
-                force_columns = self._columns_of([f"{tip}/f{axis}_measured" for axis in "xyz"])
-                self._add(WrenchStamped, topic("wrench"), partial(self._wrench, force_columns))
+                kinds = "ft" if robot.sensors.force[tip].torques else "f"
+                names = [f"{tip}/{kind}{axis}_measured" for kind in kinds for axis in "xyz"]
+                wrench = partial(self._wrench, self._columns_of(names))
+                self._add(WrenchStamped, topic("wrench"), wrench)
         codec = TickCodec(run.columns)
         self._add(JointState, LOG_TOPIC, lambda row: codec.encode(row, run_number))
 
@@ -128,12 +130,16 @@ class Telemetry:
         orientation.x, orientation.y, orientation.z, orientation.w = self._quaternion.tolist()
         return message
 
-    def _wrench(self, force_columns: list[int], row: Floats) -> WrenchStamped:
+    def _wrench(self, columns: list[int], row: Floats) -> WrenchStamped:
+        """Return the force in three columns, with the torque about the tip if three more follow."""
         message = WrenchStamped()
         message.header.stamp = self._stamp(row)
         message.header.frame_id = self._robot.links[0]
         force = message.wrench.force
-        force.x, force.y, force.z = row[force_columns].tolist()
+        force.x, force.y, force.z, *torques = row[columns].tolist()
+        if torques:
+            torque = message.wrench.torque
+            torque.x, torque.y, torque.z = torques
         return message
 
 

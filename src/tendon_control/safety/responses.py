@@ -74,6 +74,17 @@ RESPONSES = {
         "{} does not follow its commands: it has stalled, or its position is read wrongly. Check "
         "its power, its load and its encoder.",
     ),
+    Fault.TORQUE_LIMIT: Response(
+        Action.BACK_OFF,
+        "tip",
+        "The torque on the sensor of {} passed its limit. Clear the path, or press less.",
+    ),
+    Fault.TURN_LIMIT: Response(
+        Action.BACK_OFF,
+        "tip",
+        "{} turned as far as it may, and did not reach its torque. Check the signs and the zero of "
+        "its sensor's torques, or raise alignment.angle.",
+    ),
     Fault.RUNAWAY: Response(
         Action.HOLD, "joint", "{} is far past its speed or position limit. Check gains and wiring."
     ),

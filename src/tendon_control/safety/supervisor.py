@@ -25,6 +25,7 @@ from tendon_control.safety.sensing import Sensing
 from tendon_control.safety.settings import SafetySettings
 from tendon_control.safety.stop_switch import StopSwitch
 from tendon_control.safety.tick_log import TickLog
+from tendon_control.safety.torque_sensing import TorqueSensing
 
 ZEROING_TIME = 0.1  # [s] over which the force sensors are averaged
 _EFFORT_PATIENCE = 0.01  # [s] for which an effort is held when no answer comes
@@ -99,6 +100,7 @@ class Supervisor:
         self._stands_for_truth = np.r_[tuple(layout[group] for group in measured)]
 
         self.sensing = Sensing(robot, layout, self._state, settings, hardware.coarse)
+        self._torques = TorqueSensing(setup, self.sensing, ZEROING_TIME)
         self._actions = SafeActions(robot, layout, self.sensing, setup.period)
         self._limits = motor_limits(robot)
         self._checker = CrossChecker(setup, self.sensing, self._limits, hardware)
@@ -132,6 +134,7 @@ class Supervisor:
         if any(asked) and not self._unsafe_start:
             samples = [self._sample_bias() for _ in range(math.ceil(ZEROING_TIME / period))]
             self.sensing.forces["bias"][asked] += np.mean(samples, axis=0)[asked]
+            self._torques.zero(asked)
             self._checker.weigh_tools(np.std(samples, axis=0).max(axis=1))
             self._take_stock()
 
@@ -147,6 +150,7 @@ class Supervisor:
         reading = self.hardware.read()
         stopped = self._holds()
         finding = self.sensing.update(reading, periods * period, stopped)
+        torque_finding = self._torques.update(reading, periods * period)
         self._clock[:] = self.t, self._number, self.t - reading.age
         symptom = self._cross_check(reading, periods * period)
         if reading.fault:
@@ -155,6 +159,8 @@ class Supervisor:
             self.latch(*self._unsafe_start)
         elif finding:
             self.latch(finding.fault, subject=finding.subject, action=finding.action)
+        elif torque_finding:
+            self.latch(*torque_finding, action=Action.BACK_OFF)
         elif symptom and not stopped:
             self.latch(*self._checker.diagnosis())
         elif self._unanswered * period > max(self.settings.stale, _LEAST_STALE_TICKS * period):
@@ -418,7 +424,9 @@ class Supervisor:
         """
         sensing = self.sensing
         guess = sensing.positions.copy() if self.has_begun else self._start
-        sensing.start(self.hardware.read(), guess)
+        reading = self.hardware.read()
+        sensing.start(reading, guess)
+        self._torques.start(reading)
         if self.settings.cross_checks:
             self._unsafe_start = self._checker.start(self._sources["lead"])
         if not keeps_holding:
@@ -454,6 +462,7 @@ class Supervisor:
         self.hardware.idle(self._applied, self.setup.period)
         reading = self.hardware.read()
         self.sensing.update(reading, self.setup.period)
+        self._torques.update(reading, self.setup.period)
         self._cross_check(reading, self.setup.period)  # the sensors' first chance to show life
         return self.sensing.bias_error()
 
@@ -465,4 +474,5 @@ class Supervisor:
             self._zeroing = None
         elif len(samples) * self.setup.period >= ZEROING_TIME:
             self.sensing.forces["bias"] += np.mean(samples, axis=0)
+            self._torques.zero()
             self._zeroing = None

@@ -90,6 +90,12 @@ METRICS = {
     "force_ripple": _force_metric(
         "N", "Peak to peak of the steady force error; the norm over the axes."
     ),
+    "torque_error": Metric(
+        "N m",
+        "Mean error of the torques that are asked for: from `measure_from`, or in the last 0.5 s.",
+        Pace.NO_FASTER_ON_STILL_SURFACE,
+        "Lengthen the run, as a tool turns slowly on a stiff surface, or zero the sensor.",
+    ),
     "contact_lost": _force_metric(
         "s", "Time out of contact after the touch, while a force is wanted."
     ),

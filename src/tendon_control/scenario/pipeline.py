@@ -10,8 +10,9 @@ from tendon_control.control.trajectory.stage import TrajectoryGenerator
 from tendon_control.core import channels
 from tendon_control.core.channels import Layout
 from tendon_control.core.errors import InputError
+from tendon_control.model.force_sensors import torque_tips
 from tendon_control.reference.curves import Curves
-from tendon_control.reference.headings import FORCE, robot_vocabulary
+from tendon_control.reference.headings import FORCE, TORQUE, robot_vocabulary
 from tendon_control.reference.load import Reference, load_reference
 from tendon_control.scenario.extensions import installed_stages
 from tendon_control.scenario.load import Scenario
@@ -28,7 +29,15 @@ def stage_types(scenario: Scenario) -> list[type[Stage]]:
             cure = scenario.backend.force_sensor_cure
             raise scenario.document.error(("reference",), f"{lack} {cure}")
 
-    task = Task(robot, frozenset(scenario.settings.model_fields_set), presses=bool(pressing))
+    twisting = [tip for tip in robot.tips if any(f"{tip}/{axis}" in asked for axis in TORQUE)]
+    for tip in twisting:
+        if tip not in torque_tips(robot):
+            lack = f"a torque needs a six-axis sensor on '{tip}', and this robot has none here."
+            cure = f"Set sensors.force.{tip}.torques, on hardware that can read them."
+            raise scenario.document.error(("reference",), f"{lack} {cure}")
+
+    sections = frozenset(scenario.settings.model_fields_set)
+    task = Task(robot, sections, presses=bool(pressing), twists=bool(twisting))
     needed = []
     for stage in installed_stages(task.sections):
         try:
@@ -36,6 +45,9 @@ def stage_types(scenario: Scenario) -> list[type[Stage]]:
                 needed.append(stage)
         except InputError as error:
             raise scenario.document.error((stage.section,), str(error)) from None
+    if twisting and not any(channels.TIP_TURN in stage.writes for stage in needed):
+        problem = "no stage that controls a torque is registered. Install tendon_control again."
+        raise scenario.document.error(("reference",), problem)
     _check_order(scenario, needed)
     return needed
 
@@ -44,6 +56,8 @@ def make_setup(scenario: Scenario, types: Sequence[type[Stage]], realtime: bool 
     """Return what the hardware and these stages share: above all, the layout of a tick."""
     scenario.robot.check_mobile()
     groups = [*channels.STATE, *(group for stage in types for group in stage.writes)]
+    if torque_tips(scenario.robot):
+        groups += [channels.TIP_TORQUE, channels.TIP_TORQUE_REF]
     return Setup(
         robot=scenario.robot,
         layout=Layout(scenario.robot, groups),

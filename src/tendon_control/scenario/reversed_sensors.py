@@ -24,6 +24,7 @@ class _SignCorrector:
         signs.tensions[np.isin(robot.tendons.names, listed.tensions)] = -1.0
         signs.forces[np.isin(robot.tips, listed.force)] = -1.0
         self._signs = signs.values
+        self._torque_signs = signs.forces
         self._hardware = hardware
         self._reading = Reading(
             robot
@@ -42,6 +43,7 @@ class _SignCorrector:
             else:
                 setattr(reading, name, value)
         reading.values *= self._signs
+        reading.torques *= self._torque_signs
         return reading
 
 

@@ -7,6 +7,7 @@ from pydantic import create_model, model_validator
 
 from tendon_control.backends.world.object_settings import ObjectSettings
 from tendon_control.backends.world.settings import SimSettings, SurfaceSettings
+from tendon_control.control.alignment.settings import AlignmentSettings
 from tendon_control.control.grasp.settings import GraspSettings
 from tendon_control.control.ik.settings import IkSettings
 from tendon_control.control.impedance.settings import ImpedanceSettings
@@ -80,6 +81,12 @@ class ScenarioFile(Settings):
     )
     generator: GeneratorSettings = setting(
         GeneratorSettings(), "", "Limits on how fast a tip's reference may move."
+    )
+    alignment: AlignmentSettings = setting(
+        AlignmentSettings(),
+        "",
+        "How far and how fast a tip may turn to reach a torque. It applies when the reference has "
+        "`tx`, `ty` or `tz`.",
     )
     grasp: GraspSettings | None = setting(
         None, "", "Give this section, even an empty one, to make the tips hold an object."

@@ -42,9 +42,10 @@ class Plant:
         robot: As it is simulated.
         t: [s] since `add_props`.
         columns: The log's names for the true values of the robot, and then of the props.
-        values: One for each of `columns`. The next three arrays are views of it.
+        values: One for each of `columns`. The next four arrays are views of it.
         positions: [rad or m] (n,) of every joint.
         tip_forces: [N] (tips, 3) that each applies, in the root frame; the last period's mean.
+        tip_torques: [N m] (tips with a six-axis sensor, 3) likewise, about each tip.
         tensions: [N] (T,) at the motors.
         velocities: [rad/s or m/s] (n,) of every joint.
         motors: [m or rad] (A,) each motor's position.
@@ -79,6 +80,7 @@ class Plant:
         self.values = self._truth.values
         self.positions = self._truth.positions
         self.tip_forces = self._truth.tip_forces
+        self.tip_torques = self._truth.tip_torques
         self.tensions = self._truth.tensions
 
         self.drive = new_drive(robot, sim, period, self._substeps, ideal_motors)
@@ -143,6 +145,8 @@ class Plant:
             self._ticks += 1
             self.t = self._ticks * self._period
         self._update_values()
+        if len(self.tip_torques):
+            self.tip_torques[:] = self._force_meter.take_torques(self.frames, self.tip_forces)
 
     @property
     def loads(self) -> Floats:

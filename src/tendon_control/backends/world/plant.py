@@ -20,6 +20,7 @@ class SensedPlant(Protocol):
     motors: Floats  # [m or rad] (A,) each motor's position
     tensions: Floats  # [N] (T,) at the motors
     tip_forces: Floats  # [N] (tips, 3) that each applies, in the root frame; the last period's mean
+    tip_torques: Floats  # [N m] as in `Truth`; read only if there is a six-axis sensor
     frames: Frames  # the links' poses
 
     @property

@@ -13,6 +13,7 @@ from tendon_control.backends.world.mismatch import by_name
 from tendon_control.backends.world.settings import SimSettings
 from tendon_control.core.compiled import Floats, lean_kernel, pin_types
 from tendon_control.core.records import Record, RecordArray
+from tendon_control.model.force_sensors import torque_tips
 from tendon_control.model.reading import Reading
 from tendon_control.model.robot import Robot
 
@@ -121,6 +122,20 @@ def sensor_errors(robot: Robot, sim: SimSettings, period: float) -> RecordArray[
                 noise=sim.force_noise,
                 resolution=sim.force_resolution,
             )
+    return sensors
+
+
+def torque_errors(
+    robot: Robot, sim: SimSettings, others: RecordArray[SensedValue]
+) -> RecordArray[SensedValue]:
+    """Return the errors of `Reading.torques`, flat. `others` is from `sensor_errors`."""
+    tips = len(robot.tips)
+    sensors = others[-3 * tips :].copy()  # the forces', whose timing and gain they share
+    is_fitted = np.repeat(np.isin(robot.tips, torque_tips(robot)), 3)
+    sensors["bias"] = np.where(is_fitted, np.tile(sim.torque_bias, tips), math.nan)
+    sensors["drift"] = np.tile(sim.torque_drift, tips)
+    sensors["noise"] = sim.torque_noise
+    sensors["resolution"] = 0.0
     return sensors
 
 

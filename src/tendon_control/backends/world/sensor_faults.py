@@ -12,7 +12,8 @@ from tendon_control.model.robot import Robot
 
 # For each value of an event's `sensor`: the arrays of a Reading, and the parts that own their rows.
 SENSORS = {
-    "force": (("forces",), "tip"),
+    "force": (("forces", "torques"), "tip"),
+    "torque": (("torques",), "tip"),
     "joints": (("joints", "velocities"), "dof"),
     "tensions": (("tensions",), "tendon"),
     "motors": (("motors",), "actuator"),
@@ -31,6 +32,8 @@ class SensorFault:
     def __init__(self, event: EventSettings, robot: Robot, period: float) -> None:
         self._event = event
         self._arrays, owner = SENSORS[str(event.sensor)]
+        if event.sensor == "force" and event.kind in ("spike", "saturate", "drift"):
+            self._arrays = ("forces",)  # its size is in newtons
         names = robot.names_of(owner)
         self._rows = list(range(len(names))) if event.name is None else [names.index(event.name)]
         self._ends_at = event.at + max(event.duration or math.inf, period)
@@ -79,7 +82,7 @@ class SensorFault:
 
     def _swap(self, values: Floats) -> None:
         """Pass each axis of a force to the next. Of other sensors, exchange two neighbours."""
-        if self._event.sensor == "force":
+        if self._event.sensor in ("force", "torque"):
             values[self._rows] = np.roll(values[self._rows], 1, axis=1)
         else:
             pair = [self._rows[0], (self._rows[0] + 1) % len(values)]

@@ -174,6 +174,24 @@ class SensorErrorSettings(Settings):
         "N",
         "What each tension sensor reads without a load: one number, or one by tendon.",
     )
+    torque_noise: float = setting(
+        0.0,
+        "N m",
+        "The standard deviation of the noise on each torque of a six-axis sensor. Its filter, "
+        "rate, delay and gain are those of its forces.",
+        ge=0,
+        le=100,
+    )
+    torque_bias: Vector = setting(
+        (0.0, 0.0, 0.0),
+        "N m",
+        "A constant error in every torque reading, about the sensor's own axes.",
+    )
+    torque_drift: Vector = setting(
+        (0.0, 0.0, 0.0),
+        "N m/s",
+        "How fast that error grows.",
+    )
     joint_delay: float = setting(
         0.0,
         "s",

@@ -30,8 +30,11 @@ class EventSettings(Settings):
         "`size` a second, or have a `delay` of `size`. A tendon can `snap`, or `lengthen` by "
         "`size`. A position motor can `stall`.",
     )
-    sensor: Literal["force", "joints", "tensions", "motors"] | None = setting(
-        None, "", "The kind of sensor that fails. Give it for every fault of a sensor."
+    sensor: Literal["force", "torque", "joints", "tensions", "motors"] | None = setting(
+        None,
+        "",
+        "The kind of sensor that fails. Give it for every fault of a sensor. A fault of `force` "
+        "reaches a six-axis sensor's torques too, unless its `size` is in newtons.",
     )
     name: str | None = setting(
         None,

@@ -13,6 +13,7 @@ from tendon_control.backends.world.drive_step import end_period
 from tendon_control.core.compiled import Floats, Ints, kernel, pin_types
 from tendon_control.core.errors import RunError
 from tendon_control.kinematics.frames import Frames, place_links
+from tendon_control.model.force_sensors import torque_tips
 from tendon_control.model.reading import true_columns
 from tendon_control.model.robot import Robot, Tree
 
@@ -29,7 +30,7 @@ class _TrueValues(NamedTuple):
 
 
 class Truth:
-    """A plant's true values. The plant itself fills in `tip_forces` and `props`.
+    """A plant's true values. The plant itself fills in `tip_forces`, `tip_torques` and `props`.
 
     Args:
         robot: As it is simulated.
@@ -41,16 +42,20 @@ class Truth:
         positions: [rad or m] (n,) of every joint.
         tip_forces: [N] (tips, 3) that each applies, in the root frame; the last period's mean.
         tensions: [N] (T,) at the motors.
+        tip_torques: [N m] (tips with a six-axis sensor, 3) like `tip_forces`, about each tip.
         props: One for each of `prop_columns`.
     """
 
     def __init__(self, robot: Robot, prop_columns: Sequence[str]) -> None:
         self._robot = robot
-        self.columns = (*true_columns(robot), *prop_columns)
+        torques = [f"{tip}/t{axis}" for tip in torque_tips(robot) for axis in "xyz"]
+        self.columns = (*true_columns(robot), *torques, *prop_columns)
         self.values = np.zeros(len(self.columns))
         tip_axes = 3 * len(robot.tips)
         ends = np.cumsum([len(robot.joints), tip_axes, tip_axes, len(robot.tendons.names)])
-        self.positions, tips, forces, self.tensions, self.props = np.split(self.values, ends)
+        self.positions, tips, forces, self.tensions, rest = np.split(self.values, ends)
+        self.tip_torques = rest[: len(torques)].reshape(-1, 3)
+        self.props = rest[len(torques) :]
         self.tip_forces = forces.reshape(-1, 3)
         self._views = _TrueValues(
             self.positions, tips.reshape(-1, 3), self.tensions, robot.tip_links

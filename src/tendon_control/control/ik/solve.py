@@ -2,13 +2,14 @@
 
 It solves twice. The nominal motion follows the reference alone, and gives the velocity and the
 acceleration. The command is the nominal motion, bent so that each tip also has the offset that the
-impedance controller asks for. Targets and offsets are in the root link's frame.
+impedance controller asks for, and the turn that the alignment controller does. Targets and offsets
+are in the root link's frame.
 """
 
 import math
 
 from tendon_control.control.ik.state import IkSolverState, NominalJoint, ReachWatch
-from tendon_control.core.algebra import add3, clip, store3
+from tendon_control.core.algebra import add3, clip, cross3, norm3, scale3, store3
 from tendon_control.core.channels import Places, vector_at
 from tendon_control.core.compiled import Floats, lean_kernel
 from tendon_control.core.records import One, RecordArray
@@ -54,6 +55,8 @@ def solve_tick(tick: Floats, places: One[Places], state: IkSolverState) -> bool:
 
     _mark_pinned_joints(tick, at, problem, state.joints)
     _add_offsets(tick, at, problem, state.nominal.frames)
+    if state.turns_at >= 0:
+        _add_turns(tick, state.turns_at, problem, state.nominal.frames)
     _move_command(state, dt)
 
     _write_shortfalls(tick, at, problem, state.command.frames)
@@ -174,6 +177,33 @@ def _add_offsets(tick: Floats, at: Places, problem: IkProblem, nominal_frames: F
                     has_target = True
         if has_target:
             task.rows = max(task.rows, POSITION_ROWS)
+
+
+@lean_kernel
+def _add_turns(tick: Floats, turns_at: int, problem: IkProblem, nominal_frames: Frames) -> None:
+    """Turn each task by its tip's rotation vector, unless that is NaN, and make its group active.
+
+    A tip without an orientation of its own is turned from how the nominal motion has it.
+    """
+    for tip in range(len(problem.tasks)):
+        task = problem.tasks[tip]
+        turn = vector_at(tick, turns_at, tip)
+        if not _is_finite(turn):
+            continue
+        rotation = task.rotation
+        if task.rows != POSE_ROWS:
+            for row in range(3):
+                store3(rotation[row], nominal_frames.rotation[task.link, row])
+        angle = norm3(turn)
+        axis = scale3(turn, 1.0 / angle if angle > 0.0 else 0.0)
+        for column in range(3):  # Rodrigues: v + sin(a) n x v + (1 - cos(a)) n x (n x v)
+            across = cross3(axis, rotation[:, column])
+            turned = add3(rotation[:, column], across, math.sin(angle))
+            store3(
+                task.rotation[:, column], add3(turned, cross3(axis, across), 1.0 - math.cos(angle))
+            )
+        task.rows = POSE_ROWS
+        problem.groups[task.group].active = True
 
 
 @lean_kernel

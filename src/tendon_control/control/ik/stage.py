@@ -35,6 +35,7 @@ class IkSolver(Stage):
         channels.TIP_TWIST_REF,
         channels.TIP_CARTESIAN,
         channels.TIP_OFFSET,
+        channels.TIP_TURN,
     )
     writes = channels.JOINT_REFERENCE
 
@@ -45,7 +46,8 @@ class IkSolver(Stage):
 
     def __init__(self, setup: Setup, settings: IkSettings) -> None:
         super().__init__(setup, settings)
-        self._state = new_solver_state(setup.robot, setup.period)
+        turns_at = setup.layout.start_of(channels.TIP_TURN)
+        self._state = new_solver_state(setup.robot, setup.period, turns_at)
         self._tick = setup.layout.blank()  # the kernel is bound to this array
         self._solve = bind(solve_tick, self._tick, setup.layout.places, self._state)
         self._warned = np.zeros(len(setup.robot.tips), dtype=bool)

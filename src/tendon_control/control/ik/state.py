@@ -45,9 +45,10 @@ class IkSolverState(NamedTuple):
     tips: RecordArray[ReachWatch]  # one for each tip
     gains: One[TrackingGains]
     clock: One[SolverClock]
+    turns_at: int  # where TIP_TURN begins in a tick; -1 if the run lacks it
 
 
-def new_solver_state(robot: Robot, period: float) -> IkSolverState:
+def new_solver_state(robot: Robot, period: float, turns_at: int = -1) -> IkSolverState:
     """Return the state for ticks `period` [s] apart. Its gains and start pose are yet to be set."""
     count = len(robot.dofs)
     problem, nominal = new_tracking(robot, robot.tip_links)
@@ -66,4 +67,5 @@ def new_solver_state(robot: Robot, period: float) -> IkSolverState:
         tips=ReachWatch.array(len(robot.tips)),
         gains=TrackingGains.one(),
         clock=SolverClock.one(period=period),
+        turns_at=turns_at,
     )

@@ -78,6 +78,7 @@ def generate_reference(
             _write_carried_position(tick, at, playback, tip, kinematics.moved_by[tip])
         _write_orientation(tick, at, playback, tip)
         _write_force(tick, at, playback, tip)
+        _write_torque(tick, playback, tip)
     write_lags(tick, at, playback)
     return clock.has_new_notice
 
@@ -202,6 +203,16 @@ def _write_force(tick: Floats, at: Places, playback: Playback, tip: int) -> None
     for i in range(3):
         force = playback.slots[first + i].axis.position
         tick[at.tip_force_ref + 3 * tip + i] = force if in_use else math.nan
+
+
+@lean_kernel
+def _write_torque(tick: Floats, playback: Playback, tip: int) -> None:
+    """Write the torque that a tip is to apply, with NaN about each axis that has none."""
+    slots = playback.tips[tip]
+    if slots.torque_channel >= 0:
+        for i in range(3):
+            slot = playback.slots[slots.torque + i]
+            tick[slots.torque_channel + i] = slot.axis.position if slot.in_use else math.nan
 
 
 @lean_kernel

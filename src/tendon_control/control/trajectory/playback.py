@@ -89,6 +89,10 @@ def _play_one_period(playback: Playback, running: bool) -> None:
             all_joined &= _move_orientation(playback, orientation, approach_share)
         if slots[tip.force].in_use and forces_may_change:
             _move_force(playback, slots[tip.force : tip.force + 3])
+        for torque in slots[tip.torque : tip.torque + 3]:
+            if torque.in_use and forces_may_change:  # it may jump, as the turn's speed is bounded
+                torque.target = _target_in_range(playback, torque)
+                torque.axis.position = torque.target
     if all_joined:
         clock.waiting = False
 

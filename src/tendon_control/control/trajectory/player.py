@@ -55,6 +55,7 @@ class Player:
             bank.put_at_rest(bank.orientation_slots[tip], quaternion)
             if tip not in keep_forces_of:
                 bank.put_at_rest(bank.force_slots[tip], 0.0)
+                bank.put_at_rest(bank.torque_slots[tip], 0.0)
 
     def values(self) -> dict[str, float]:
         """Return each channel's present value in SI units, with each tip's roll, pitch and yaw."""

@@ -12,7 +12,7 @@ from tendon_control.model.robot import Robot
 from tendon_control.reference.axis import KinematicLimits
 from tendon_control.reference.braking import resting_point
 from tendon_control.reference.curves import Curve, Curves, Knot, Piece, concatenate
-from tendon_control.reference.headings import ANGLES, FORCE, POSITION, QUATERNION
+from tendon_control.reference.headings import ANGLES, FORCE, POSITION, QUATERNION, TORQUE
 from tendon_control.reference.program import STACK_SIZE, Instruction
 
 logger = logging.getLogger(__name__)
@@ -46,6 +46,7 @@ class SlotBank:
         position_slots: For each tip, those of x, y and z.
         orientation_slots: For each tip, those of qx, qy, qz and qw.
         force_slots: For each tip, those of fx, fy and fz.
+        torque_slots: For each tip, those of tx, ty and tz.
     """
 
     def __init__(self, robot: Robot) -> None:
@@ -54,10 +55,12 @@ class SlotBank:
         self.position_slots: list[range] = []
         self.orientation_slots: list[range] = []
         self.force_slots: list[range] = []
+        self.torque_slots: list[range] = []
         for tip in robot.tips:
             self.position_slots.append(self._add_channels(tip, POSITION))
             self.orientation_slots.append(self._add_channels(tip, QUATERNION))
             self.force_slots.append(self._add_channels(tip, FORCE))
+            self.torque_slots.append(self._add_channels(tip, TORQUE))
         self.slot_of = {name: slot for slot, name in enumerate(self.names)}
         for tip, orientation in zip(robot.tips, self.orientation_slots, strict=True):
             for angle, slot in zip(ANGLES, orientation, strict=False):
@@ -197,6 +200,8 @@ class SlotBank:
             position=[group.start for group in self.position_slots],
             orientation=[group.start for group in self.orientation_slots],
             force=[group.start for group in self.force_slots],
+            torque=[group.start for group in self.torque_slots],
+            torque_channel=-1,
         )
         return Playback(
             clock=PlaybackClock.one(),

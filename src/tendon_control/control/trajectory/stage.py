@@ -72,6 +72,9 @@ class TrajectoryGenerator(Stage):
         self._check_followers(self._reference)
         self._player = Player(robot)
         self._bank = self._player.bank
+        if channels.TIP_TORQUE_REF in setup.layout:
+            torques = [setup.layout.index(f"{tip}/tx_ref") for tip in robot.tips]
+            self._bank.playback.tips["torque_channel"] = torques
         self._targets = LiveTargets(self._player)
         self._early_targets: dict[Hashable, Callable[[], None]] = {}  # from before the first tick
         self._start_values: dict[str, float] = {}  # of each channel; empty until the first tick

@@ -1,8 +1,8 @@
 """The state that the generator's kernels and its Python side share.
 
 Each channel that a reference can drive has a slot. The degrees of freedom come first, in the
-robot's order. Then each tip has ten: x, y, z, then qx, qy, qz, qw, then fx, fy, fz. All of a tip's
-values are in the root link's frame.
+robot's order. Then each tip has x, y, z, then qx, qy, qz, qw, then fx, fy, fz, then tx, ty, tz.
+All of a tip's values are in the root link's frame.
 """
 
 from enum import IntEnum
@@ -58,6 +58,8 @@ class TipSlots(Record):
     position: int  # the first of three
     orientation: int  # the first of four
     force: int  # the first of three
+    torque: int  # the first of three, each of which is in use or not by itself
+    torque_channel: int  # where its `tx_ref` lies in a tick; -1 if the run has none
 
 
 class PlaybackClock(Record):

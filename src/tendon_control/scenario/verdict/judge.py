@@ -10,6 +10,8 @@ from tendon_control.scenario.load import Scenario
 from tendon_control.scenario.metrics import Meter
 from tendon_control.scenario.motion_meter import MotionMeter
 from tendon_control.scenario.object_meter import ObjectMeter
+from tendon_control.scenario.schema import Bounds
+from tendon_control.scenario.torque_meter import TorqueMeter
 from tendon_control.scenario.verdict.bounds import (
     Judgement,
     applicable_expectations,
@@ -27,6 +29,7 @@ from tendon_control.scenario.verdict.state import Findings, new_findings, new_wa
 _ACHIEVEMENTS = {
     "followed its reference": ("joint", "tip", "orientation"),
     "held its force": ("force",),
+    "held its torque": ("torque",),
     "kept the object": ("object",),
     "kept its tendons within bounds": ("tension",),
 }
@@ -59,6 +62,10 @@ class Judge:
         self._meters: list[Meter] = [MotionMeter(scenario, self._columns)]
         if "object/supported" in log_columns:
             self._meters.append(ObjectMeter(self._columns))
+        self._torque_meter = None
+        if f"{robot.tips[0]}/turn_x_offset" in log_columns:
+            self._torque_meter = TorqueMeter(scenario, self._columns)
+            self._meters.append(self._torque_meter)
 
     def add(self, row: Floats) -> None:
         """Take the log's next row. One that is all NaN only loads the kernels."""
@@ -116,6 +123,10 @@ class Judge:
         expectations = judge_expectations(result.metrics, expect)
         findings = self._final_findings()
         defaults = judge_defaults(scenario, self._watches, findings, self._columns, expectations)
+        has_torque_bound = "torque_error" in expect or "force" in scenario.settings.checks.skip
+        if self._torque_meter and "torque_error" in result.metrics and not has_torque_bound:
+            bound = {"torque_error": Bounds(max=self._torque_meter.default_bound())}
+            defaults += judge_expectations(result.metrics, bound)
         judgements = defaults + expectations
         causes = [judgement.cause for judgement in judgements if judgement.cause]
 

@@ -45,6 +45,7 @@ class TipColumns(Record):
     position_lag: int
     orientation_reference: int
     orientation_lag: int
+    turn: int  # by which the alignment controller has left that reference
     orientation_error: int  # [rad] in the scored row only
     force: int
     force_reference: int
@@ -110,6 +111,7 @@ def new_rows(robot: Robot, columns: Sequence[str]) -> Rows:
         position_lag=of_tips("x_lag"),
         orientation_reference=of_tips("qx_ref"),
         orientation_lag=of_tips("turn_x_lag"),
+        turn=of_tips("turn_x_offset"),
         orientation_error=of_tips("orientation_error"),
         force=of_tips("fx"),
         force_reference=of_tips("fx_ref"),
@@ -224,6 +226,7 @@ def _measure_orientations(
         lag = vector_or_zero(scored, tip.orientation_lag) if counts_lags else (0.0, 0.0, 0.0)
         x, y, z = vector_in(scored, tip.orientation_reference)
         wanted = rotated((x, y, z, scored[tip.orientation_reference + 3]), lag)
+        wanted = rotated(wanted, vector_or_zero(scored, tip.turn))
         scored[tip.orientation_error] = norm3(rotation_between(kinematics.quaternion, wanted))
 
 

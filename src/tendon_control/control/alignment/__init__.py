@@ -1,0 +1,1 @@
+"""The `alignment_controller` node: it turns a tip until it applies the torque that is wanted."""
