@@ -1,9 +1,11 @@
 """Forward kinematics of a whole mechanism: couplings, loops, then links."""
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tendon_control.core.compiled import Floats, kernel
+from tendon_control.core.compiled import Floats, kernel, lean_kernel, pin_types
 from tendon_control.core.errors import InputError
 from tendon_control.kinematics.frames import (
     Frames,
@@ -16,7 +18,7 @@ from tendon_control.kinematics.frames import (
 from tendon_control.kinematics.loop_checks import assemble
 from tendon_control.kinematics.loops import close_loops
 from tendon_control.kinematics.tendons import reduce_arms, route_tendons
-from tendon_control.model.robot import Robot, Tree
+from tendon_control.model.robot import Robot, Routing, Tree
 
 
 @kernel
@@ -40,6 +42,20 @@ def update_frames(tree: Tree, frames: Frames, positions: Floats) -> bool:
     return True
 
 
+@lean_kernel
+def _map_tendons(
+    tree: Tree, routing: Routing, frames: Frames, travel: Floats, arms: Floats, tendon_map: Floats
+) -> None:
+    """Run `route_tendons` and `reduce_arms` in one call from Python."""
+    route_tendons(tree, routing, frames, travel, arms)
+    reduce_arms(frames, arms, tendon_map)
+
+
+# Every robot's arrays have the same types, and looking them up takes longer than the arithmetic.
+_quick_update_frames = pin_types(update_frames)
+_quick_map_tendons = pin_types(_map_tendons)
+
+
 class Kinematics:
     """A robot in one pose, at first its home. Results are new arrays, in the root link's frame.
 
@@ -57,6 +73,7 @@ class Kinematics:
     def __init__(self, robot: Robot) -> None:
         self.robot = robot
         self.frames = new_frames(robot)
+        self._joint_arms = np.empty((len(robot.tendons.names), len(robot.joints)))
         if len(robot.tree.loops):
             assemble(robot, self.frames)
         self.move_to(robot.home[: len(robot.dofs)])
@@ -73,11 +90,11 @@ class Kinematics:
         """
         robot = self.robot
         wanted = np.array(positions, dtype=float)
-        if wanted.shape != (len(robot.dofs),) or not np.isfinite(wanted).all():
+        if wanted.shape != (len(robot.dofs),) or not all(map(math.isfinite, wanted.tolist())):
             raise InputError(
                 f"{robot.path}: give one finite position each for {', '.join(robot.dofs)}."
             )
-        if not update_frames(robot.tree, self.frames, wanted):
+        if not _quick_update_frames(robot.tree, self.frames, wanted):
             raise InputError(
                 f"{robot.path}: the loops cannot close at {wanted.round(3).tolist()}. Choose a "
                 "pose with no singular one on the way to it."
@@ -123,8 +140,15 @@ class Kinematics:
         robot = self.robot
         count = len(robot.tendons.names)
         travel = np.empty(count)
-        arms = np.empty((count, len(robot.joints)))
         tendon_map = np.empty((len(robot.dofs), count))
-        route_tendons(robot.tree, robot.tendons.routing, self.frames, travel, arms)
-        reduce_arms(self.frames, arms, tendon_map)
+        routing = robot.tendons.routing
+        _quick_map_tendons(robot.tree, routing, self.frames, travel, self._joint_arms, tendon_map)
         return travel, tendon_map
+
+    def tendon_lengths(self) -> Floats:
+        """Return each tendon's length [m] (T,) along its path, as MuJoCo counts it.
+
+        A branch counts over its divisor, and a constant moment arm adds -arm x position.
+        """
+        travel, _ = self.tendon_map()
+        return np.array(self.robot.tendons.routing.length_at_zero - travel)

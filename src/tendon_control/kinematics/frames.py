@@ -63,10 +63,13 @@ def follow(rule: Coupling, leader: float) -> tuple[float, float]:
         rule: The coupling between the two joints.
         leader: [rad or m] The leader's position.
     """
-    is_four_bar = rule.link != 0.0
+    is_four_bar = rule.link > 0.0
     if is_four_bar:
         return _follow_four_bar(rule, leader)
-    return rule.ratio * leader + rule.offset, rule.ratio
+    square, cube, fourth = rule.curve[0], rule.curve[1], rule.curve[2]
+    mean_slope = rule.ratio + leader * (square + leader * (cube + leader * fourth))
+    slope = rule.ratio + leader * (2.0 * square + leader * (3.0 * cube + leader * 4.0 * fourth))
+    return mean_slope * leader + rule.offset, slope
 
 
 @kernel
@@ -205,28 +208,6 @@ def link_jacobian(tree: Tree, frames: Frames, link: int, jacobian: Floats) -> No
                 if joint_per_dof != 0.0:
                     for row in range(jacobian.shape[0]):
                         jacobian[row, dof] += joint_per_dof * twist[row]
-        link = tree.links[link].parent
-
-
-@kernel
-def add_force(
-    tree: Tree, frames: Frames, link: int, point: AnyVector, force: AnyVector, torque: Floats
-) -> None:
-    """Add the torques J' F that a force on a link exerts about every joint of the open tree.
-
-    Args:
-        tree: The mechanism.
-        frames: The pose.
-        link: The index of the link on which the force acts.
-        point: [m] (3,) Where it acts, in the root link's frame.
-        force: [N] (3,) In the root link's frame.
-        torque: [N m or N] (n,) Added to in place.
-    """
-    while link > 0:
-        joint = tree.links[link].joint
-        if joint >= 0:
-            linear, _ = joint_motion(tree, frames, link, point)
-            torque[joint] += dot3(linear, force)
         link = tree.links[link].parent
 
 

@@ -66,7 +66,7 @@ class ChainTask(Record):
 
 
 def new_chain(robot: Robot, problem: IkProblem) -> SerialChain:
-    """Return the chain to the one tip of `problem`, for a robot without four-bars or loops."""
+    """Return the chain to the one tip of `problem`, for a robot with fixed ratios and no loops."""
     segments = _fold_links(robot, int(problem.tasks[0].link))
     count = len(robot.dofs)
     moves_tip = problem.dofs["group"] >= 0

@@ -45,7 +45,7 @@ class ChainSearch(NamedTuple):
     """All that `search_chain` needs. None of it is changed, so threads can share it."""
 
     chain: SerialChain
-    couplings: RecordArray[Coupling]  # all of the robot's, none of which is a four-bar
+    couplings: RecordArray[Coupling]  # all of the robot's, each in a fixed ratio
     samples: Floats  # [rad or m] (blocks x BLOCK_SIZE, d) where restarts may begin
     blocks: RecordArray[SampleBlock]  # the tip's poses there, from `sample_tip_poses`
     tolerance: float  # [m] and [rad]

@@ -221,8 +221,8 @@ def _new_search(
 ) -> ChainSearch | TreeSearch:
     """Return the fast search for a serial chain if it can serve, or else the general one."""
     tree = robot.tree
-    has_four_bars = tree.couplings["link"].any()
-    if len(problem.tasks) > 1 or len(tree.loops) > 0 or has_four_bars:
+    has_curved_couplings = tree.couplings["link"].any()
+    if len(problem.tasks) > 1 or len(tree.loops) > 0 or has_curved_couplings:
         return TreeSearch(tree, Kinematics(robot).frames, problem, samples, tolerance, restarts)
     chain = new_chain(robot, problem)
     blocks = sample_tip_poses(chain, samples)

@@ -118,6 +118,13 @@ class CouplingSettings(Settings):
         "offset.",
     )
     offset: float = setting(0.0, "rad", "The joint's position when its leader is at zero.")
+    curve: list[float] = setting(
+        [],
+        "",
+        "Up to three more terms, for a joint that follows by a polynomial: the factors of "
+        "leader^2, leader^3 and leader^4. Keep the follower in range by its leader's limits.",
+        max_length=3,
+    )
     four_bar: FourBarSettings | None = setting(
         None,
         "",
@@ -127,7 +134,7 @@ class CouplingSettings(Settings):
 
     @model_validator(mode="after")
     def _one_rule(self) -> "CouplingSettings":
-        if self.four_bar and {"ratio", "offset"} & self.model_fields_set:
+        if self.four_bar and {"ratio", "offset", "curve"} & self.model_fields_set:
             raise ValueError("give either four_bar, or ratio and offset.")
         return self
 

@@ -15,6 +15,7 @@ from tendon_control.model.loops import build_loops
 from tendon_control.model.names import index_of
 from tendon_control.model.robot import (
     FIXED,
+    POLYNOMIAL,
     PRISMATIC,
     REVOLUTE,
     Coupling,
@@ -155,7 +156,7 @@ class Mechanism:
         The ends of the ranges [rad or m] (n,) are changed in place.
         """
         for name, rule in reversed(self._couplings.items()):
-            if rule.four_bar or rule.ratio == 0:
+            if rule.four_bar or any(rule.curve) or rule.ratio == 0:
                 continue
             follower = self.joints.index(name)
             leader = self.joints.index(rule.leader)
@@ -214,6 +215,8 @@ class Mechanism:
             else:
                 record.ratio = rule.ratio
                 record.offset = rule.offset
+                record.curve[: len(rule.curve)] = rule.curve
+                record.link = POLYNOMIAL if any(rule.curve) else 0.0
         return records
 
     def _check_four_bar(self, name: str, bar: FourBarSettings, leader: int) -> None:

@@ -28,6 +28,12 @@ FIXED = 0
 REVOLUTE = 1
 PRISMATIC = 2
 
+# The kinds of shape that a tendon may wrap round. 0 is none.
+SPHERE = 1
+CYLINDER = 2
+
+POLYNOMIAL = -1.0  # as a coupling's `link`, which is thus 0 only where the slope is constant
+
 
 class TreeLink(Record):
     """One link of the kinematic tree, with the joint that joins it to its parent."""
@@ -45,16 +51,17 @@ class TreeLink(Record):
 
 
 class Coupling(Record):
-    """A joint that follows another, either in a fixed ratio or through a crossed four-bar."""
+    """A joint that follows another, in a fixed ratio, by a polynomial, or through a four-bar."""
 
     follower: int  # its index in q
     leader: int  # the index in q of the joint that it follows
     ratio: float  # follower = ratio leader + offset. Four-bar: 1 if negative flexes, else -1
     offset: float  # [rad] for a four-bar, the angle from the last link to the rocker
-    link: float  # [m] from the leader's axis to the follower's; 0 unless it is a four-bar
+    link: float  # [m] from the leader's axis to the follower's; 0 or POLYNOMIAL if no four-bar
     crank: float  # [m] from the leader's axis to the first pin
     coupler: float  # [m] between the two pins
     rocker: float  # [m] from the follower's axis to the second pin
+    curve: Vector3  # a polynomial's factors of leader^2, leader^3 and leader^4
 
 
 class Loop(Record):
@@ -68,12 +75,27 @@ class Loop(Record):
     damping: float  # [N m s/rad] of a revolute cut joint
 
 
+class Wrap(Record):
+    """A sphere or an endless cylinder that a tendon may run round."""
+
+    kind: int  # SPHERE or CYLINDER; 0 if there is none
+    link: int  # the index of the link that carries it
+    center: Vector3  # [m] in that link's frame
+    axis: Vector3  # a cylinder's unit axis, in that link's frame
+    radius: float  # [m]
+    side_link: int  # the index of the link that carries `side`; -1 if either side will do
+    side: Vector3  # [m] in that link's frame: a point on the side where the tendon stays
+
+
 class PathPoint(Record):
-    """A guide or an anchor through which a tendon runs."""
+    """A guide or an anchor through which a tendon runs, with the span that leads to it."""
 
     tendon: int  # the tendon's index
     link: int  # the index of the link that carries the point
     position: Vector3  # [m] in that link's frame
+    share: float  # of the tendon's tension that the span carries; 0 where a path or branch begins
+    rigid_length: float  # [m] of the span, if no joint changes it; else 0
+    wrap: Wrap  # what the span runs round
 
 
 class Tree(NamedTuple):
@@ -89,7 +111,7 @@ class Routing(NamedTuple):
 
     arms: Floats  # [m] (n, T) the moment arms that are given as constants
     points: RecordArray[PathPoint]  # tendon by tendon, each from its motor onwards
-    length_at_zero: Floats  # [m] (T,) each path with all joints at zero, less its preload's stretch
+    length_at_zero: Floats  # [m] (T,) the run at which each tendon is just taut, its motor at 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -211,16 +233,17 @@ class Sensors:
 
 @dataclass(frozen=True, eq=False)
 class Robot:
-    """A URDF and a robot file, checked and joined. Get one from `load_robot`, and never alter it.
+    """A model and a robot file, checked and joined. Get one from `load_robot`, and never alter it.
 
     It has L links, n moving joints, d degrees of freedom, T tendons and A actuators.
 
     Attributes:
         name: The name in the URDF's `<robot>` element.
-        path: The robot file, or the URDF if that was loaded without one.
-        settings: The robot file's keys, with their defaults and what it `extends` filled in.
-        urdf: The URDF's text, with xacro expanded.
-        urdf_path: The URDF or xacro file.
+        path: The robot file, or the model if that was loaded without one.
+        settings: The robot file's keys, with their defaults, what it `extends` and
+            what an MJCF model says filled in.
+        urdf: The URDF's text, with xacro expanded. For an MJCF model it is generated.
+        urdf_path: The URDF, xacro or MJCF file.
         bodies: (L,) Each link as the URDF gives it, with its joint, inertia and shapes.
         links: (L,) The links' names: the root first, and each link after its parent.
         joints: (n,) The moving joints' names: the degrees of freedom, then the passive joints of
@@ -238,6 +261,8 @@ class Robot:
         actuators: (A,) In the order of `Reading.motors` and of the commands to `Hardware.write`.
         sensors: What it can measure.
         boards: The stepper boards' wiring, by each board's name. Empty if it has none.
+        mjcf_path: The MJCF file, if it was read from one. Its bodies, joints, tendons and actuators
+            have kept their names, and its world is the root link.
     """
 
     name: str
@@ -260,6 +285,7 @@ class Robot:
     actuators: tuple[Actuator, ...]
     sensors: Sensors
     boards: dict[str, BoardSettings]
+    mjcf_path: Path | None = None
 
     def link_index(self, name: str) -> int:
         """Return a link's index in `links`, or raise InputError offering the nearest name."""

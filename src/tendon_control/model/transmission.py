@@ -1,16 +1,16 @@
 """Build the tendons and the actuators from the robot file."""
 
-import itertools
 import math
 
 import numpy as np
 
 from tendon_control.core.compiled import Bools, Floats
 from tendon_control.core.files.yaml_file import Document
-from tendon_control.model.loops import links_between
 from tendon_control.model.mechanism import Mechanism
 from tendon_control.model.names import index_of
-from tendon_control.model.robot import Actuator, PathPoint, Routing, Tendons, Tree
+from tendon_control.model.robot import Actuator, Routing, Tendons
+from tendon_control.model.routing import build_routing
+from tendon_control.model.routing import crossed_joints as crossed_joints
 from tendon_control.model.schema import RobotFile
 from tendon_control.model.transmission_settings import ActuatorSettings, TendonSettings
 
@@ -34,14 +34,21 @@ def build_transmission(
     Raises:
         InputError: If a name is unknown, a tendon crosses no joint, or motors conflict.
     """
-    routing = _routing(mechanism, file, document)
+    routing = build_routing(mechanism, file, document)
+    for name, crossed in zip(file.tendons, crossed_joints(mechanism.tree, routing).T, strict=True):
+        is_users = ("tendons", name) in document.places  # an MJCF's own may be mere drawing
+        if not crossed.any() and (is_users or file.tendons[name].motor):
+            raise document.error(("tendons", name), "crosses no joint. Route it over at least one.")
     motors = _with_default_servos(mechanism, file, document, routing)
+    winding = _winding(motors, file, document)
+    _check_directions(motors, _crossed_dofs(mechanism, routing) @ (winding != 0), document)
+    routing.length_at_zero[:] += winding @ np.array([motor.zero for motor in motors.values()])
     given = file.tendons.values()
     lowest, highest = np.array([tendon.tension for tendon in given]).reshape(-1, 2).T.copy()
     tendons = Tendons(
         names=tuple(file.tendons),
         routing=routing,
-        winding=_winding(motors, file, document),
+        winding=winding,
         stiffness=np.array([tendon.stiffness for tendon in given], dtype=float),
         damping=np.array([_damping(tendon) for tendon in given], dtype=float),
         lowest=lowest,
@@ -56,59 +63,9 @@ def build_transmission(
     return tendons, actuators
 
 
-def crossed_joints(tree: Tree, routing: Routing) -> Bools:
-    """Return (n, T) booleans: whether a tendon runs over a joint, by a moment arm or its path."""
-    crossed: Bools = routing.arms != 0
-    for start, end in itertools.pairwise(routing.points):
-        if start.tendon != end.tendon:
-            continue
-        for link in links_between(tree.links, int(start.link), int(end.link)):
-            joint = tree.links["joint"][link]
-            if joint >= 0:
-                crossed[joint, start.tendon] = True
-    return crossed
-
-
 def _damping(tendon: TendonSettings) -> float:
     """Return a tendon's damping [N s/m], as given or by default."""
     return _DAMPING_PER_STIFFNESS * tendon.stiffness if tendon.damping is None else tendon.damping
-
-
-def _routing(mechanism: Mechanism, file: RobotFile, document: Document) -> Routing:
-    """Return where the tendons run. Raise InputError for one that crosses no joint."""
-    arms = np.zeros((len(mechanism.joints), len(file.tendons)))
-    lengths = np.zeros(len(file.tendons))
-    points = PathPoint.array(sum(len(tendon.path) for tendon in file.tendons.values()))
-    unfilled = iter(points)
-    for column, (name, tendon) in enumerate(file.tendons.items()):
-        for joint, arm in tendon.moment_arms.items():
-            key = ("tendons", name, "moment_arms", joint)
-            row = index_of(joint, mechanism.joints, "moving joint", document, key)
-            arms[row, column] = arm
-        path_at_zero = []
-        for link_name, position in tendon.path:
-            link = index_of(link_name, mechanism.links, "link", document, ("tendons", name, "path"))
-            point = next(unfilled)
-            point.tendon = column
-            point.link = link
-            point.position = np.array(position)
-            path_at_zero.append(_in_root_at_zero(mechanism.tree, link, point.position))
-        length = sum(math.dist(start, end) for start, end in itertools.pairwise(path_at_zero))
-        lengths[column] = length + tendon.slack - tendon.preload / tendon.stiffness
-    routing = Routing(arms, points, lengths)
-    for name, crossed in zip(file.tendons, crossed_joints(mechanism.tree, routing).T, strict=True):
-        if not crossed.any():
-            raise document.error(("tendons", name), "crosses no joint. Route it over at least one.")
-    return routing
-
-
-def _in_root_at_zero(tree: Tree, link: int, point: Floats) -> Floats:
-    """Return a link's point [m] (3,) in the root link's frame, with every joint at zero."""
-    while link > 0:
-        record = tree.links[link]
-        point = record.position + record.rotation @ point
-        link = record.parent
-    return point
 
 
 def _winding(motors: dict[str, ActuatorSettings], file: RobotFile, document: Document) -> Floats:
@@ -125,8 +82,33 @@ def _winding(motors: dict[str, ActuatorSettings], file: RobotFile, document: Doc
                 raise document.error(
                     key, f"'{tendon}' is passive, wound twice or by 0. Give it one motor and ratio."
                 )
-            winding[row, column] = ratio
+            winding[row, column] = motor.direction * ratio
     return winding
+
+
+def _crossed_dofs(mechanism: Mechanism, routing: Routing) -> Bools:
+    """Return (d, T) booleans: whether a tendon crosses a degree of freedom or a follower of it."""
+    crossed = crossed_joints(mechanism.tree, routing)
+    for coupling in mechanism.tree.couplings[::-1]:
+        crossed[coupling.leader] |= crossed[coupling.follower]
+    return crossed[: len(mechanism.dofs)]
+
+
+def _check_directions(
+    motors: dict[str, ActuatorSettings], pulls: Bools, document: Document
+) -> None:
+    """Refuse a backward motor among motors that brace each other, as only forward ones do that.
+
+    `pulls` (d, A) says whether a motor's tendons bear on a degree of freedom.
+    """
+    for (name, motor), its_dofs in zip(motors.items(), pulls.T, strict=True):
+        sharing = pulls[:, pulls[its_dofs].any(axis=0)]
+        if motor.direction < 0 and sharing.shape[1] > sharing.any(axis=1).sum():
+            raise document.error(
+                ("actuators", name, "direction"),
+                "cannot be -1 for a motor that pulls against other motors, as it would keep no "
+                "co-contraction. Reverse this one in its driver.",
+            )
 
 
 def _with_default_servos(
@@ -140,9 +122,7 @@ def _with_default_servos(
         for name, tendon in file.tendons.items()
         if tendon.motor and name not in wound
     ]
-    has_tendon = np.asarray(crossed_joints(mechanism.tree, routing).any(axis=1))
-    for coupling in mechanism.tree.couplings[::-1]:
-        has_tendon[coupling.leader] |= has_tendon[coupling.follower]
+    has_tendon = np.asarray(_crossed_dofs(mechanism, routing).any(axis=1))
     for dof, name in enumerate(mechanism.dofs):
         has_spring = name in file.joints and file.joints[name].spring
         if not (has_tendon[dof] or has_spring or name in driven):
