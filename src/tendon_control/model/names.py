@@ -1,6 +1,6 @@
-"""Look up a name that a file uses."""
+"""Look up a name that a file uses, or make one that it does not."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from tendon_control.core.errors import shorten, suggest
 from tendon_control.core.files.yaml_file import Document, Key
@@ -22,3 +22,10 @@ def index_of(name: str, names: Sequence[str], kind: str, document: Document, key
     if name not in names:
         raise document.error(key, f"there is no {kind} {shorten(name)}. {suggest(name, names)}")
     return names.index(name)
+
+
+def unused_name(wish: str, taken: Collection[str]) -> str:
+    """Return `wish`, with as many underscores after it as make it new."""
+    while wish in taken:
+        wish += "_"
+    return wish

@@ -24,6 +24,23 @@ def rotation_from_rpy(rpy: Sequence[float] | Floats) -> Floats:
     )
 
 
+def rpy_from_rotation(rotation: Floats) -> tuple[float, float, float]:
+    """Return the roll, pitch and yaw [rad] of a rotation (3, 3).
+
+    Roll is taken from what the yaw leaves, so this also holds at a pitch of 90 degrees.
+    """
+    yaw = math.atan2(rotation[1, 0], rotation[0, 0])
+    rest = rotation_from_rpy((0.0, 0.0, -yaw)) @ rotation
+    return math.atan2(-rest[1, 2], rest[1, 1]), math.atan2(-rest[2, 0], rest[0, 0]), yaw
+
+
+def rotation_from_wxyz(quaternion: Floats) -> Floats:
+    """Return the rotation (3, 3) of a quaternion in MuJoCo's order, which has w first."""
+    rotation = np.empty((3, 3))
+    store_rotation(rotation, np.roll(quaternion, -1))
+    return rotation
+
+
 @kernel
 def store_quaternion(out: Floats, rotation: Floats) -> None:
     """Write the unit quaternion (x, y, z, w) of a (3, 3) rotation into `out`, with w >= 0.

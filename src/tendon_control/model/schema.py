@@ -1,13 +1,17 @@
 """The robot file: what a URDF cannot say. SI units and radians throughout."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
-from pydantic import model_validator
+from pydantic import Discriminator, Tag, model_validator
 
 from tendon_control.core.files.settings import Settings, Vector, setting
 from tendon_control.model.boards import BoardSettings
 from tendon_control.model.joint_settings import CouplingSettings, JointSettings, LoopSettings
-from tendon_control.model.transmission_settings import ActuatorSettings, TendonSettings
+from tendon_control.model.transmission_settings import (
+    ActuatorSettings,
+    PairSettings,
+    TendonSettings,
+)
 
 VERSION = 1  # of the newest format that this release reads
 _LEAST_CONTACT_FORCE = 0.1  # [N] however quiet the sensor is
@@ -158,6 +162,33 @@ class SensorSettings(Settings):
     )
 
 
+class TipSettings(Settings):
+    """A tip where the model has no frame. It becomes a link of its own."""
+
+    link: str = setting(..., "", "The link, or in an MJCF model the body or site, that carries it.")
+    xyz: Vector = setting((0.0, 0.0, 0.0), "m", "Where the tip is, in that link's frame.")
+    rpy: Vector = setting(
+        (0.0, 0.0, 0.0), "rad", "The roll, pitch and yaw of the tip's axes in that link's frame."
+    )
+    name: str | None = setting(
+        None,
+        "",
+        "The tip's name in references and logs. The default is the link's, with `_tip` after it.",
+        min_length=1,
+    )
+
+    @property
+    def full_name(self) -> str:
+        """Its `name`, or the default."""
+        return self.name or f"{self.link}_tip"
+
+
+_Tip = Annotated[
+    Annotated[str, Tag("a name")] | Annotated[TipSettings, Tag("an offset")],
+    Discriminator(lambda tip: "an offset" if isinstance(tip, dict | TipSettings) else "a name"),
+]
+
+
 class RobotFile(Settings):
     """The top level of a robot file."""
 
@@ -177,16 +208,17 @@ class RobotFile(Settings):
     urdf: str = setting(
         ...,
         "",
-        "The URDF or xacro file, as a path from this file's folder or a `package://` address.",
+        "The model: a URDF, xacro or MJCF file. Give a path from this file's folder, or a "
+        "`package://` address in a ROS or Python package. The key may also be written `mjcf`.",
     )
     xacro_args: dict[str, str | bool | int | float] = setting(
         {}, "", "Values for the xacro file's arguments, by name."
     )
-    tips: list[str] = setting(
+    tips: list[_Tip] = setting(
         [],
         "",
-        "The links that follow targets and apply forces. By default they are the last link of "
-        "each branch.",
+        "The frames that follow targets and apply forces. Each is the name of a link or a site, or "
+        "a link with an offset. By default they are the last link of each branch.",
     )
     gravity: Vector = setting(
         (0.0, 0.0, -9.81),
@@ -216,6 +248,13 @@ class RobotFile(Settings):
     )
     tendons: dict[str, TendonSettings] = setting(
         {}, "", "The tendons, each under a name of your own."
+    )
+    opposing_pairs: PairSettings | None = setting(
+        None,
+        "",
+        "Gives each independent joint two opposing tendons on one spool, in place of its motor. "
+        "They are `JOINT_plus`, `JOINT_minus` and `JOINT_spool`, which `tendons` and `actuators` "
+        "may add to.",
     )
     co_contraction: float = setting(
         0.0,
