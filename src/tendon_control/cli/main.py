@@ -26,6 +26,7 @@ COMMANDS = {
     "flash": "Put the firmware on a board.",
     "jog": "Move one motor, to check the wiring.",
     "calibrate": "Home, tension, and zero and scale the sensors.",
+    "identify": "Measure a robot, and write what was found as a robot file.",
 }
 
 

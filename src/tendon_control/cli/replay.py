@@ -35,7 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     """Serve the page until Ctrl-C."""
     folder = arguments.run.parent if arguments.run.is_file() else arguments.run
-    summary = _read_summary(folder / SUMMARY)
+    summary = read_summary(folder / SUMMARY)
     shown = {key: summary["settings"].get(key) for key in ("robot", "surface", "object")}
     settings = validate(ScenarioFile, Document(str(folder / SUMMARY), shown))
     saved_file = str(summary.get("robot_file"))
@@ -70,7 +70,7 @@ def run(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _read_summary(path: Path) -> dict[str, Any]:
+def read_summary(path: Path) -> dict[str, Any]:
     """Return a run's `summary.json`. Raises InputError if the file is anything else."""
     text = read_text(path, _MAX_SUMMARY_BYTES)
     with contextlib.suppress(ValueError, RecursionError, TypeError, KeyError):
