@@ -126,6 +126,34 @@ def test_a_force_needs_a_wrench_topic_and_gets_its_sign_from_it():
         )
 
 
+@pytest.mark.parametrize("sensor", ["axes: z", "torques: true"])
+def test_a_wrench_may_have_one_axis_or_six(tmp_path, sensor):
+    robot = tmp_path / "robot.yaml"
+    keys = f"{sensor}, tool_mass: 0, zero: false"
+    robot.write_text(f"extends: servo_arm\nsensors: {{force: {{tip: {{{keys}}}}}}}")
+    overrides = {"robot": str(robot), "reference": None, "ros2_control.wrenches": {"tip": "fts"}}
+    has_torques = "torques" in sensor
+    wrench = WrenchStamped()
+    wrench.wrench.force.x = 0.0 if has_torques else np.nan
+    wrench.wrench.force.z = 4.0
+    wrench.wrench.torque.y = 0.5 if has_torques else np.nan
+    with Peer() as peer, driving(PATIENT | overrides) as run:
+        Robot(peer)
+        publisher = peer.node.create_publisher(WrenchStamped, "fts", 1)
+        peer.session.every(peer.node, 0.01, lambda: publisher.publish(wrench))
+        heard = []
+        peer.node.create_subscription(
+            WrenchStamped, "wrench", heard.append, qos_profile_sensor_data
+        )
+        peer.until(lambda: heard)
+        axes = run.hardware.supervisor.sensing.pose.rotation("force_sensor")
+    force, torque = heard[-1].wrench.force, heard[-1].wrench.torque
+    assert [force.x, force.y, force.z] == pytest.approx(-4 * axes[:, 2], abs=1e-6)
+    assert [torque.x, torque.y, torque.z] == pytest.approx(
+        -0.5 * has_torques * axes[:, 1], abs=1e-6
+    )
+
+
 def test_a_clock_that_starts_at_zero_runs_slow_pauses_and_jumps_back():
     overrides = SWAY | {"safety.stale": 0.3, "safety.silence": 1.2, "ros2_control.timeout": 0.5}
     with Peer() as peer, driving(overrides, ["-p", "use_sim_time:=true"]) as run:
