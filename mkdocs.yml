@@ -51,6 +51,7 @@ nav:
       - how-to/describe-a-robot.md
       - how-to/follow-a-path.md
       - how-to/press-with-a-force.md
+      - how-to/lay-a-tool-flat.md
       - how-to/hold-an-object.md
       - how-to/control-torque-motors.md
       - how-to/solve-inverse-kinematics.md
