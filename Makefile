@@ -51,12 +51,12 @@ bench: .venv/has-bench debian-packages
 
 .venv/has-test: setup.py | .venv/pyvenv.cfg
 	@echo "Installing tendon_control and its test tools into .venv. This takes a few minutes."
-	$(BIN)/python -m pip install --quiet --no-compile --editable ".[$(EXTRAS)test]" $(PINS)
+	$(BIN)/python -m pip install --quiet --no-compile --editable ".[$(EXTRAS)mujoco,test]" $(PINS)
 	@touch $@ .venv/has-run
 
 .venv/has-bench: .venv/has-test
 	@echo "Installing the benchmarks' peers into .venv."
-	$(BIN)/python -m pip install --quiet --editable ".[$(EXTRAS)test,benchmark]" $(PINS)
+	$(BIN)/python -m pip install --quiet --editable ".[$(EXTRAS)mujoco,test,benchmark]" $(PINS)
 	@touch $@
 
 debian-packages:

@@ -58,6 +58,7 @@ setup(
             f"ros-jazzy-rclpy[fastrtps]; {ROS_WHEELS}",
             f"ros-jazzy-common-interfaces; {ROS_WHEELS}",
         ],
+        "mujoco": ["mujoco>=3.3.4"],  # as in core/optional_mujoco.py
         "benchmark": ["mink", "pin-pink", "pytracik", "roboticstoolbox-python"],
         "test": [
             "clarabel",
@@ -84,6 +85,7 @@ setup(
         "console_scripts": ["tendonctl = tendon_control.cli.main:main"],
         "tendon_control.backends": [
             "sim = tendon_control.backends.pybullet.backend:SIM",
+            "mujoco = tendon_control.backends.mujoco.backend:MUJOCO",
             "virtual = tendon_control.backends.stepper.backend:VIRTUAL",
             "serial = tendon_control.backends.stepper.backend:SERIAL",
             "ros2_control = tendon_control.backends.ros2_control.backend:ROS2_CONTROL",

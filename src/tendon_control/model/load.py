@@ -13,6 +13,7 @@ from tendon_control.core.errors import InputError
 from tendon_control.core.files.paths import find, resolve
 from tendon_control.core.files.settings import check_version, validate
 from tendon_control.core.files.yaml_file import Document, load_yaml
+from tendon_control.core.optional_mujoco import require_mujoco
 from tendon_control.model.description import read_description
 from tendon_control.model.loops import with_exact_right_angles
 from tendon_control.model.mechanism import Mechanism
@@ -110,14 +111,9 @@ def build_robot(path: Path, own: Document) -> Robot:
 
 def _read_mjcf(path: Path, own: Document) -> tuple[str, dict[str, Any]]:
     """Return an MJCF model as URDF text and a robot file's keys, and warn of what is left out."""
-    try:
-        from tendon_control.model.mjcf.reader import read_mjcf
-    except ModuleNotFoundError as error:
-        if not (error.name or "").startswith("mujoco"):
-            raise
-        raise InputError(
-            f"{path}: is an MJCF model, and reading it takes MuJoCo. Run: pip install mujoco"
-        ) from None
+    require_mujoco(f"{path}: reading an MJCF model")
+    from tendon_control.model.mjcf.reader import read_mjcf
+
     urdf, keys, notes = read_mjcf(path, wanted_sites=set(_texts_in(own.data)))
     notes.warn()
     return urdf, keys

@@ -18,6 +18,7 @@ MAX_FILE_DEPTH = 16  # files that include each other in a chain
 MAX_DEPTH = 200  # elements within each other
 MAX_ELEMENTS = 50_000  # with all that is replicated, attached or generated
 
+_ROOT_TAG = "mujoco"
 _TAG = re.compile(r"<(/?)([\w:]+)([^<>]*)>")
 # The attributes with which one element makes many: their numbers multiply.
 _COUNTS = {
@@ -32,7 +33,7 @@ _COUNTS = {
 def is_mjcf(path: Path) -> bool:
     """Return whether a file's first element is `<mujoco>`. Raise InputError if it is unreadable."""
     first = _TAG.search(_without_comments(decode(read_bytes(path, MAX_BYTES), path)))
-    return bool(first and first[2] == "mujoco")
+    return bool(first and first[2] == _ROOT_TAG)
 
 
 class Sources:

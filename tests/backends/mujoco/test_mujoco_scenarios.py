@@ -1,0 +1,71 @@
+"""`--hardware mujoco` as users run it."""
+
+import re
+import sys
+from pathlib import Path
+
+import mujoco
+import numpy as np
+import pytest
+
+from tendon_control import Run, load_scenario, open_stages, run_plain
+from tendon_control.core.errors import InputError
+from tendon_control.core.optional_mujoco import OLDEST_MUJOCO
+from tendon_control.scenario.plain import simulate
+
+ROOT = Path(__file__).parents[3]
+SHIPPED = sorted(path.stem for path in (ROOT / "config/scenarios").glob("*.yaml"))
+KNOWN_MISSES = {
+    "arm_align": "When friction reverses, the force law takes the surface for ten times as stiff "
+    "as it is. The pad then turns so slowly that it lies flat only after the run's end.",
+}
+
+
+def in_mujoco(scenario, overrides=None):
+    rows = []
+    with (
+        Run(load_scenario(scenario, overrides, hardware="mujoco")) as run,
+        open_stages(run) as stages,
+    ):
+        run.observers.append(rows.append)
+        run_plain(run, stages)
+        return run.result(), dict(zip(run.columns, np.array(rows).T, strict=True))
+
+
+@pytest.mark.parametrize("name", SHIPPED)
+def test_every_shipped_scenario_meets_its_expect(name):
+    result, _ = in_mujoco(name)
+    if result.status == "missed" and name in KNOWN_MISSES:
+        pytest.xfail(KNOWN_MISSES[name])
+    assert result.status == "passed", result.verdict
+
+
+def test_both_simulators_write_the_same_log_of_a_wrong_plant():
+    overrides = {
+        "duration": 0.45,
+        "object": {"position": [1, 0, 0], "support_until": 0.4},
+        "sim.link_length_scale": 1.02,
+        "sim.tendon_friction": 0.05,
+        "sim.events": [{"at": 0.2, "kind": "lengthen", "tendon": "t3", "size": 5e-5}],
+    }
+    _, ours = in_mujoco("finger_press", overrides)
+    _, theirs = simulate("finger_press", overrides)
+    assert list(ours) == list(theirs)
+    for suffix, tolerance in (("/position", 1e-3), ("/tension", 0.5), ("/x", 1e-4), ("/z", 1e-4)):
+        names = [name for name in ours if name.endswith(suffix)]
+        assert names
+        for name in names:
+            assert ours[name] == pytest.approx(theirs[name], abs=tolerance), name
+
+
+def test_a_missing_mujoco_is_named_with_its_install_command(monkeypatch):
+    monkeypatch.setitem(sys.modules, "mujoco", None)
+    with pytest.raises(InputError, match=r"not installed\. Run: pip install mujoco"):
+        in_mujoco("finger_free")
+
+
+def test_too_old_a_mujoco_is_refused_as_setup_says(monkeypatch):
+    assert re.findall(r'"mujoco>=(.*?)"', (ROOT / "setup.py").read_text()) == [OLDEST_MUJOCO]
+    monkeypatch.setattr(mujoco, "mj_versionString", lambda: "3.1.6")
+    with pytest.raises(InputError, match=r"or newer, not 3\.1\.6\. Run: pip install --upgrade"):
+        in_mujoco("finger_free")
