@@ -112,7 +112,9 @@ def test_longer_links_put_the_tip_as_much_further_out(name):
 def test_one_longer_link_moves_its_joint_and_guides_but_keeps_the_preload(tmp_path):
     (tmp_path / "robot.yaml").write_text(
         "extends: finger\ntendons: {strap: {motor: false, preload: 5, stiffness: 1000,\n"
-        "  path: [[proximal, [0.004, 0.02, 0]], [middle, [0.004, 0.01, 0]]]}}"
+        "  path: [[proximal, [0.004, 0.02, 0]],\n"
+        "    {wrap: sphere, link: proximal, xyz: [0, 0.045, 0], radius: 0.005},\n"
+        "    [middle, [0.004, 0.01, 0]]]}}"
     )
     robot = true_robot(
         load_robot(tmp_path / "robot.yaml"), SimSettings(link_length_scale={"proximal": 1.2})
@@ -120,6 +122,7 @@ def test_one_longer_link_moves_its_joint_and_guides_but_keeps_the_preload(tmp_pa
     pose = Kinematics(robot).move_to(np.zeros(3))
     assert pose.frames.position[robot.link_index("middle"), 1] == pytest.approx(0.03 + 1.2 * 0.045)
     assert robot.tendons.routing.points["position"][0] == pytest.approx([0.0048, 0.024, 0])
+    assert robot.tendons.routing.points["wrap"]["center"][1] == pytest.approx([0, 0.054, 0])
     assert pose.tendon_map()[0][-1] == pytest.approx(-5 / 1000)
 
 

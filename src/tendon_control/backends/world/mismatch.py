@@ -67,7 +67,7 @@ def _with_lengths(robot: Robot, scales: Floats) -> Robot:
     """Return the robot with all that each link carries moved from its origin by a factor (L,).
 
     That is the next joints, its centre of mass, its shapes, its tendon guides and its loops' ends.
-    Shapes keep their size, and tendons their tension with all joints at zero.
+    Shapes and pulleys keep their size, and tendons their tension with all joints at zero.
     """
     links = robot.tree.links.copy()
     parent_scales = scales[links["parent"]]  # the root has no position to scale
@@ -77,6 +77,9 @@ def _with_lengths(robot: Robot, scales: Floats) -> Robot:
     loops["position"] *= scales[loops["link"]][..., None]
     points = robot.tendons.routing.points.copy()
     points["position"] *= scales[points["link"]][:, None]
+    wraps = points["wrap"]
+    wraps["center"] *= scales[wraps["link"]][:, None]
+    wraps["side"] *= scales[wraps["side_link"]][:, None]
     routing = robot.tendons.routing._replace(points=points)
     scaled = dataclasses.replace(
         robot,
