@@ -10,6 +10,8 @@ from tendon_control.model.robot import Robot
 _FORCE_MARGIN = 0.25  # the share of a sensor's limit that a plan keeps clear
 _PRIOR_WEIGHT = 0.01  # of the closing direction in a normal's fit; the nearest neighbour's is 1
 _LEAST_ALIGNMENT = 0.4  # the cosine of the widest angle from a closing direction to its normal
+_TRUSTED_RATIO = 2.0  # a tip may be this many times as far astray as the others
+_TRUSTED_SHARE = 0.1  # of its pad's radius, on top of that
 _SWEEPS = 2  # over all the contacts in one tick; the next tick goes on from there
 
 
@@ -24,6 +26,8 @@ class GraspContact(Record):
     share: float  # how far it takes part in the grasp, from 0 to 1
     closing: Vector3  # the unit vector along which it closes
     centre: Vector3  # [m] of the pad
+    astray: float  # [m] how far that seems to lie beside the line along which it was sent
+    trust: float  # in that place, from 0 to 1
     normal: Vector3  # the estimated unit normal, into the object
     point: Vector3  # [m] where the pad touches
     measured: Vector3  # [N] the force that the tip applies
@@ -62,13 +66,38 @@ def refine_normals(contacts: RecordArray[GraspContact]) -> None:
         sum over pairs of ((n_i + n_j) . u_ij)^2 / distance^2  +  prior |n_i - closing_i|^2
 
     A tip that is not in the grasp, or is alone in it, takes its closing direction as its normal.
+    Each pair is weighted by the trust in its two places.
     """
+    _judge_places(contacts)
     for _ in range(_SWEEPS):
         for index in range(len(contacts)):
             contact = contacts[index]
             normal = _improved_normal(contacts, index)
             store3(contact.normal, normal)
             store3(contact.point, add3(contact.centre, normal, contact.pad_radius))
+
+
+@lean_kernel
+def _judge_places(contacts: RecordArray[GraspContact]) -> None:
+    """Lower the `trust` in a tip that alone is far astray, if at least two others outvote it.
+
+    Its joint sensors may be wrong. Its place would then tilt every normal, until only a crushing
+    squeeze seemed to keep the forces within their friction cones. A tip that its motors cannot
+    steer every way may rightly be astray.
+    """
+    count = 0
+    total = 0.0
+    for contact in contacts:
+        if contact.share > 0.0:
+            count += 1
+            total += contact.astray
+    for contact in contacts:
+        contact.trust = 1.0
+        if count > 2 and contact.share > 0.0 and contact.fully_actuated:
+            of_others = (total - contact.astray) / (count - 1)
+            usual = _TRUSTED_RATIO * of_others + _TRUSTED_SHARE * contact.pad_radius
+            if contact.astray > usual > 0.0:
+                contact.trust = (usual / contact.astray) ** 4
 
 
 @lean_kernel
@@ -83,11 +112,12 @@ def _improved_normal(contacts: RecordArray[GraspContact], index: int) -> Triple:
         if other_index != index and other.share > 0.0 and own.share > 0.0:
             chord = add3(own.centre, other.centre, -1.0)
             distance_squared = max(dot3(chord, chord), 1e-12)
-            weight = other.share / distance_squared
+            nearness = other.share / distance_squared
+            weight = own.trust * other.trust * nearness
             residual = dot3(add3(own.normal, other.normal, 1.0), chord) / distance_squared
             gradient = add3(gradient, chord, weight * residual)
             total_weight += weight
-            nearest_weight = max(nearest_weight, weight)
+            nearest_weight = max(nearest_weight, nearness)
     if not total_weight > 0.0:
         return scale3(own.closing, 1.0)
 

@@ -26,7 +26,7 @@ from tendon_control.control.grasp.settings import GraspSettings
 from tendon_control.control.grasp.wrenches import balance_forces, measure_load
 from tendon_control.control.stage import Setup, Stage, Task
 from tendon_control.core import channels
-from tendon_control.core.algebra import add3, dot3, norm3, store3
+from tendon_control.core.algebra import add3, cross3, dot3, norm3, store3
 from tendon_control.core.channels import Group, Places, vector_at
 from tendon_control.core.compiled import Floats, bind, kernel
 from tendon_control.core.errors import InputError
@@ -237,6 +237,7 @@ def _read_tips(
             approach.asked[axis] = _finite_or_zero(asked[axis])
             position = frames.position[contact.link, axis]
             approach.offset[axis] = position - _finite_or_zero(reference[axis])
+        contact.astray = norm3(cross3(approach.offset, contact.closing))
         store3(contact.centre, point_in_root(frames, contact.link, contact.pad_offset))
         has_sensor = contact.max_force > 0.0
         if has_sensor:
