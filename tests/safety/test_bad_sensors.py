@@ -11,8 +11,11 @@ from running import columns, fault_names, force, run_with, vectors
 from tendon_control import Hardware, Run, RunError, load_scenario, open_stages, run_plain, simulate
 from tendon_control.backends.pybullet.backend import SIM
 
-# Nothing on a rigid arm can tell these from a surface that is softer, or that moves.
-UNSEEN = ("arm force scale low", "arm force drift down", "arm stall stall contact")
+# The sensors cannot tell these from a sound robot on another surface, or nothing can answer them.
+UNSEEN = (
+    *("arm force scale high start", "arm force drift up", "arm force delay contact"),
+    *("arm stall stall contact (all)", "flexor joints drift up approaching (all)"),
+)
 
 
 def sample(robot, count):
@@ -52,6 +55,15 @@ def test_a_sample_of_every_sensor_with_every_fault(case):
         (("arm", "force", "reverse", "start", False), "against or across"),
         (("arm", "joints", "reverse", "start", True), "joint sensor of joint5"),
         (("hand", "force", "reverse", "contact", True), "force sensor of thumb_tip"),
+        (("hand", "force", "drift up", "start", False), "The force sensor of"),
+        (("hand", "joints", "drift down", "approaching", True), "joint sensor of ring_pip"),
+        (("finger", "tensions", "scale high", "start", True), "tension sensor of t4"),
+        (("flexor", "joints", "saturate", "contact", False), "The joint sensor of"),
+        (("arm", "force", "scale low", "touch", False), "changed its scale"),
+        (("arm", "force", "reverse", "approaching", False), "or its sign"),
+        (("arm", "force", "drift down", "touch", False), "drive the tip along"),
+        (("arm", "joints", "drift up", "touch", False), "The joint sensor of"),
+        (("arm", "stall", "stall", "start", False), "does not follow"),
     ],
     ids=lambda value: "-".join(value[:4]) if isinstance(value, tuple) else "",
 )
@@ -211,6 +223,18 @@ def test_a_stepper_arms_staircase_of_force_is_no_fault():
     result, log = simulate("arm_press", {"robot": "arm", "duration": 2.0})
     assert result.faults == []
     assert force(log).max() > 5
+
+
+@pytest.mark.parametrize(
+    "plant",
+    [
+        {"surface.stiffness": 1e5, "surface.motion": [], "sim.force_noise": 0.03},
+        {"surface.friction": 1.0, "reference.x": "1.4533 + 0.02*sin(4*t)*smoothstep(t - 1)"},
+    ],
+    ids=["hard", "to and fro on rubber"],
+)
+def test_a_sound_arm_is_not_taken_for_one_whose_sensor_jumps_or_drifts(plant):
+    assert simulate("arm_press", plant | {"duration": 2.9})[0].faults == []
 
 
 def test_a_button_that_gives_way_is_pressed_home():

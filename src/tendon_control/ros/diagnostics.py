@@ -8,11 +8,11 @@ from rclpy.node import Node
 
 from tendon_control.core.compiled import Floats
 from tendon_control.ros.ticks import SEND
+from tendon_control.safety.tendon_watch import SLACK_SHARE
 from tendon_control.scenario.run import Run
 
 PERIOD = 1.0  # [s] of wall time; a fault is told at once
 _LATE_SHARE = 0.05  # of the ticks, above which it warns
-_SLACK_SHARE = 0.5  # of a tendon's least tension, below which it is called slack
 
 
 class Diagnostics:
@@ -85,7 +85,7 @@ class Diagnostics:
             return self._status("slack", DiagnosticStatus.OK, "no tension is measured")
         tendons = self._run.setup.robot.tendons
         tensions = row[self._tension_columns]
-        slack = np.flatnonzero(tensions <= _SLACK_SHARE * tendons.lowest)
+        slack = np.flatnonzero(tensions <= SLACK_SHARE * tendons.lowest)
         if not len(slack):
             return self._status("slack", DiagnosticStatus.OK, "taut", least=tensions.min())
         names = ", ".join(tendons.names[index] for index in slack)

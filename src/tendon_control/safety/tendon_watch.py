@@ -1,5 +1,7 @@
 """Notice a tendon that carries too much, or that has snapped."""
 
+import numpy as np
+
 from tendon_control.core.compiled import Floats, kernel
 from tendon_control.core.faults import Fault
 from tendon_control.core.records import Record, RecordArray
@@ -7,6 +9,8 @@ from tendon_control.dynamics.tensions import wind
 from tendon_control.model.robot import Robot
 from tendon_control.safety.joint_estimate import Mechanics
 
+SLACK_SHARE = 0.5  # of its lower bound, under which a tendon is slack
+_SENSOR_ZERO = 0.005  # of its upper bound, which a sensor may read of a slack tendon
 _SNAP_STRETCH = 1e-3  # [m] reeled in beyond what should make it taut
 
 
@@ -19,13 +23,21 @@ class WatchedTendon(Record):
     slack_for: float  # [s] that it has been so
 
 
+def slack_tensions(robot: Robot) -> Floats:
+    """Return the reading [N] (T,) under which each tendon counts as slack."""
+    tendons = robot.tendons
+    return np.maximum(SLACK_SHARE * tendons.lowest, _SENSOR_ZERO * tendons.highest)
+
+
 def watched_tendons(robot: Robot) -> RecordArray[WatchedTendon]:
     """Return a record (T,) for each tendon."""
     given = robot.tendons
-    tendons = WatchedTendon.array(len(given.names), highest=given.highest, lowest=given.lowest)
-    for tendon in tendons:
-        tendon.slack_below = max(0.5 * tendon.lowest, 0.005 * tendon.highest)
-    return tendons
+    return WatchedTendon.array(
+        len(given.names),
+        highest=given.highest,
+        lowest=given.lowest,
+        slack_below=slack_tensions(robot),
+    )
 
 
 @kernel

@@ -12,8 +12,9 @@ from tendon_control.core.records import RecordArray
 from tendon_control.dynamics.tensions import TensionSolver
 from tendon_control.model.reading import Reading
 from tendon_control.safety.command_limits import MotorLimits
-from tendon_control.safety.cross_check.diagnosis import Diagnosis, diagnose
-from tendon_control.safety.cross_check.state import Symptom, new_checks
+from tendon_control.safety.cross_check.diagnosis import Diagnosis, diagnose, odd_tension
+from tendon_control.safety.cross_check.estimate import SOFTEST
+from tendon_control.safety.cross_check.state import Symptom, clear_suspicions, new_checks
 from tendon_control.safety.cross_check.tick import cross_check
 from tendon_control.safety.device import Device
 from tendon_control.safety.sensing import Sensing
@@ -67,10 +68,7 @@ class CrossChecker:
         checks.motors["last_command"] = sensing.good.motors
         checks.joints["played"] = sensing.positions
         checks.joints["idle_effort"] = math.nan
-        for records in (checks.motors, checks.tendons, checks.tips):
-            for field in np.asarray(records).dtype.names or ():
-                if field.endswith("_for") and field != "quiet_for":
-                    records[field] = 0.0
+        clear_suspicions(checks)
         checks.tips["command"] = math.nan
         checks.tips["blind"] = 0.0
         geared = checks.motors[checks.motors["joint"] >= 0]
@@ -147,7 +145,8 @@ class CrossChecker:
             tensions = np.maximum(good.tensions, np.minimum(by_file, tensions))
         tendons["at_start"] = tensions
         tendons["anchor"] = tensions - by_file
-        tendons["forgiven"] = tendons["softness"] = 0.0
+        tendons["forgiven"] = tendons["softness"] = tendons["forgiven_unloaded"] = 0.0
+        tendons["softest"] = SOFTEST
 
         # The first command is the motor's own reading. If that is too high, it would reel in.
         runs = np.abs(self._sensing.positions) @ np.abs(arms)  # [m] over the joints, from zero
@@ -155,7 +154,7 @@ class CrossChecker:
         excess = by_file - tensions - explicable - robot.tendons.highest
         excess[~tendons["by_position"] | (tendons["motor"] < 0)] = -math.inf
         if excess.max() <= 0.0:
-            return None
+            return odd_tension(self._checks, good.tensions, by_file, pose, robot)
         worst = int(excess.argmax())
         motor = robot.actuators[tendons[worst].motor].name
         stretch = by_file[worst] / robot.tendons.stiffness[worst]

@@ -6,11 +6,12 @@ import numpy as np
 
 from tendon_control.core.compiled import Floats
 from tendon_control.core.faults import Fault
+from tendon_control.kinematics.forward import Kinematics
 from tendon_control.model.robot import Robot
+from tendon_control.safety.cross_check.estimate import TELLING_LOAD
 from tendon_control.safety.cross_check.state import Checks, Symptom
 from tendon_control.safety.responses import Action
 
-_SLACK_SHARE = 0.01  # of its bound, under which a tendon's sensor feels nothing
 _INTERNAL_AGREES = 10.0  # [N] within which motors and tension sensors vouch for each other
 _WIRING = "Check its wiring, sign and scale"
 _OF_FORCE_SENSORS = {
@@ -28,6 +29,10 @@ _OF_FORCE_SENSORS = {
     "force may be too high by now. Check its scale, and `tool_mass`.",
     Symptom.PHANTOM_CONTACT: "has read the same force since the start, wherever the tip went: it "
     "has a bias. Set its `zero` to true, or call zero_sensors.",
+    Symptom.GAIN_JUMPED: "changed its scale or its sign at a stroke, on all axes alike. Check its "
+    "amplifier and its supply.",
+    Symptom.FORCE_DRIVES: "reads a force that would drive the tip along its path, which friction "
+    "cannot do. Check it for drift, its axes (`rpy`), and whether the surface moves.",
 }
 
 
@@ -83,6 +88,39 @@ def diagnose(
     )
 
 
+def odd_tension(
+    checks: Checks, read: Floats, by_stretch: Floats, pose: Kinematics, robot: Robot
+) -> Diagnosis | None:
+    """Name a tension sensor that reads far too much on a robot at rest, if there is one.
+
+    Friction could hide it from then on. It takes two witnesses: the stretch must agree with every
+    other sensor of the group, and must balance the joints where the sensors do not.
+
+    Args:
+        checks: For the tendons' groups and bounds.
+        read: [N] (T,) by the sensors; NaN without them.
+        by_stretch: [N] (T,) by the motors and the joints.
+        pose: Where the robot rests.
+        robot: For the names.
+    """
+    tendons = checks.tendons
+    model_error = checks.tolerances[0].model_error
+    arms = pose.tendon_map()[1]
+    agrees = np.abs(read - by_stretch) < model_error * read
+    reads_high = read > 2.0 * by_stretch + TELLING_LOAD * tendons["bound"]
+    for odd in np.flatnonzero(reads_high & tendons["by_position"]):
+        own = tendons["group"] == tendons["group"][odd]
+        joints = arms[:, own].any(axis=1)
+        off_sensors, off_stretch = (
+            np.linalg.norm((arms @ tensions - pose.holding_torque())[joints])
+            for tensions in (read, by_stretch)
+        )
+        is_alone = own.sum() > 1 and (own & ~agrees).sum() == 1
+        if is_alone and off_stretch < model_error * off_sensors:
+            return _tension_mismatch(robot.tendons.names[odd], read[odd], by_stretch[odd])
+    return None
+
+
 def _mismatch(message: str) -> Diagnosis:
     return Diagnosis(Fault.SENSOR_MISMATCH, message, -1)
 
@@ -96,7 +134,7 @@ def _outvote(tip: int, checks: Checks, arms: Floats, robot: Robot) -> Diagnosis:
     if len(pulling):
         group = int(tendons["group"][pulling[0]])
         in_group = tendons["group"] == group
-        looks_slack = np.abs(tendons["witness"]) < _SLACK_SHARE * tendons["bound"]
+        looks_slack = np.abs(tendons["witness"]) < tendons["slack_below"]
         overrun = tendons["by_stretch"] / tendons["bound"] * (in_group & looks_slack)
         if overrun.max() > 1.0:  # joints that have lost a tendon fall onto their stops
             return Diagnosis(Fault.TENDON_SNAPPED, "", int(overrun.argmax()))
@@ -146,10 +184,14 @@ def _blame_tensions(group: int, checks: Checks, robot: Robot) -> Diagnosis:
     tendons = checks.tendons
     errors = np.abs(tendons["witness"] - tendons["by_force"]) * (tendons["group"] == group)
     worst = int(errors.argmax())
+    name = robot.tendons.names[worst]
+    return _tension_mismatch(name, tendons[worst].witness, tendons[worst].by_force)
+
+
+def _tension_mismatch(tendon: str, read: float, by_others: float) -> Diagnosis:
     return _mismatch(
-        f"The tension sensor of {robot.tendons.names[worst]} reads {tendons[worst].witness:.0f} N, "
-        f"where the other sensors give {tendons[worst].by_force:.0f} N. {_WIRING}, and the "
-        "tendon's `stiffness`."
+        f"The tension sensor of {tendon} reads {read:.0f} N, where the other sensors give "
+        f"{by_others:.0f} N. {_WIRING}, and the tendon's `stiffness`."
     )
 
 

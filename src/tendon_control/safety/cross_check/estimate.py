@@ -16,6 +16,7 @@ import math
 
 import numpy as np
 
+from tendon_control.analysis.barrier import row_dot
 from tendon_control.core.algebra import cholesky, cholesky_solve, clip
 from tendon_control.core.channels import vector_at
 from tendon_control.core.compiled import Floats, kernel, lean_kernel
@@ -25,10 +26,13 @@ from tendon_control.safety.cross_check.state import CheckedTendon, Checks
 from tendon_control.safety.joint_estimate import Mechanics
 
 SOFTEST = 2.5  # the stretch of the softest tendons beyond the file's, as a multiple of it
+TELLING_LOAD = 0.1  # of its bound; a smaller load does not yet show how soft a tendon is
+_LEAST_SOFTNESS = 0.5  # that is always allowed for
+_SOFTNESS_MARGIN = 1.5  # times what a tendon has shown, on top of that
 _LOAD_BAND = 0.015  # of a tendon's bound, within which a change of its load may be noise
 _DEAD_BAND = 0.004  # [rad or m] of a joint sensor, within which a change may be noise
 _NEAR_STOP = 0.01  # of a joint's range
-_SLACK_SHARE = 0.02  # of its bound, under which a tendon may be slack
+_SLACK_MARGIN = 0.015  # of its bound, above a slack reading, where stretch does not yet tell
 _VOUCHED_SHARE = 1.5  # of an error in the load part, that its cause can make in the internal part
 _BACKLASH = 1.5e-4  # [m] that a motor may reel in before its tendon feels it
 _EFFORT_ERROR = 0.02  # of a motor's effort, by which its ripple and its gears may falsify it
@@ -114,6 +118,7 @@ def _estimate_tendons(checks: Checks, mechanics: Mechanics, factor: Floats, turn
     at = checks.places[0]
     tolerances = checks.tolerances[0]
     arms = mechanics.winding.tendon_map
+    runs = arms.T  # [m/rad] (T, d) the length of each tendon that a turn stands for
     to_forces = turns[0]  # that would bring the stretch to agree with the force sensors
     to_sensors = turns[1]  # with the tension sensors
     under_load = turns[2]  # that the tips' forces stand for
@@ -145,16 +150,16 @@ def _estimate_tendons(checks: Checks, mechanics: Mechanics, factor: Floats, turn
             speed += abs(arms[dof, index] * state[at.joint_velocity + dof])
         group.moved = max(group.moved, moved)
         group.speed = max(group.speed, speed)
-        off_forces = tendon.stiffness * _run(arms, index, to_forces)
+        off_forces = tendon.stiffness * row_dot(runs, index, to_forces)
         tendon.by_force = tendon.by_stretch + off_forces
         tendon.off_joints = off_forces
         tendon.off_internal = 0.0
         if math.isfinite(tendon.witness):
-            tendon.off_joints = tendon.stiffness * _run(arms, index, to_sensors)
+            tendon.off_joints = tendon.stiffness * row_dot(runs, index, to_sensors)
             tendon.off_internal = tendon.by_stretch + tendon.off_joints - tendon.witness
-            group.slack |= tendon.witness < _SLACK_SHARE * tendon.bound
+            group.slack |= tendon.witness < tendon.slack_below + _SLACK_MARGIN * tendon.bound
         group.unexplained = max(group.unexplained, abs(off_forces))
-        load = tendon.stiffness * _run(arms, index, under_load)
+        load = tendon.stiffness * row_dot(runs, index, under_load)
         _explain_by_stiffness(tendon, load)
         group.load = max(group.load, abs(load))
         group.off_internal = max(group.off_internal, abs(tendon.off_internal))
@@ -176,24 +181,26 @@ def _explain_by_stiffness(tendon: CheckedTendon, load: float) -> None:
     """Put down to a wrong stiffness what it can explain, as the `load` [N] on a tendon changes.
 
     A softer tendon stretches more than the file says while its load rises, and a stiffer one less.
-    Under a steady load neither adds an error, so the joint sensors are then watched closely.
+    Under a steady load neither adds an error, so the joint sensors are then watched closely. A
+    tendon grows no softer as it is loaded, so its first load bounds what later ones can explain.
     """
     band = _LOAD_BAND * tendon.bound
     change = clip(tendon.load, load - band, load + band) - tendon.load
     tendon.load += change
-    if_soft = -SOFTEST * change
+    if_soft = -tendon.softest * change
     if_stiff = change
     unexplained = tendon.off_joints - tendon.forgiven - tendon.softness
     tendon.softness += clip(unexplained, min(if_soft, if_stiff), max(if_soft, if_stiff))
 
-
-@lean_kernel
-def _run(arms: Floats, tendon: int, turn: Floats) -> float:
-    """Return R' turn: the length [m] of tendon that the joints' turn [rad] (d,) stands for."""
-    length = 0.0
-    for dof in range(len(turn)):
-        length += arms[dof, tendon] * turn[dof]
-    return length
+    if math.isnan(tendon.forgiven_unloaded):
+        return
+    if abs(tendon.load) < band:
+        tendon.forgiven_unloaded = tendon.forgiven
+    elif abs(tendon.load) > TELLING_LOAD * tendon.bound:
+        error = max(abs(tendon.off_joints - tendon.forgiven_unloaded), abs(tendon.softness))
+        shown = error / abs(tendon.load)
+        tendon.softest = min(_LEAST_SOFTNESS + _SOFTNESS_MARGIN * shown, SOFTEST)
+        tendon.forgiven_unloaded = math.nan
 
 
 @lean_kernel

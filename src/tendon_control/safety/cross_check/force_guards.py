@@ -6,7 +6,7 @@ returns a Symptom, `DOUBT` to make the tip wait, or 0.
 
 import math
 
-from tendon_control.core.algebra import dot3, norm3
+from tendon_control.core.algebra import add3, dot3, norm3, store3
 from tendon_control.core.compiled import Floats, lean_kernel
 from tendon_control.safety.cross_check.comparisons import PATIENCE, suspect
 from tendon_control.safety.cross_check.state import CheckedTip, NoiseWatch, Symptom, Tolerances
@@ -27,6 +27,11 @@ _RISE_LAG = 0.01  # [s] by which a contact's damping, or its first sample, may b
 _CATCH_UP_TIME = 0.2  # [s] for which a tip waits for a late reading
 _LIGHT_LIMIT = 1.4  # times the wanted force, that a sensor which reads light may have let through
 _PHANTOM_TRAVEL = 0.003  # [m]
+_STRETCH = 0.002  # [m] of a slide that give its direction
+_DRIVEN_STRETCHES = 4  # in a row; a slide that turns round is driven until its pad has let go
+_LEVEL_SHARE = 0.25  # of a stretch that may lie along the press
+_DRIVING_SHARE = 0.8  # of the force along the press, which is more than such a slope gives
+_LEAST_DRIVE = 2.0  # [N] so that a slow drift does not count
 
 
 @lean_kernel
@@ -98,6 +103,26 @@ def check_direction(tip: CheckedTip, force: Floats, dt: float) -> int:
     if tip.misdirected_for > (PATIENCE if tip.witnessed else _WRONG_WAY_TIME + dt):
         return Symptom.FORCE_MISDIRECTED.value
     return DOUBT if has_grown else 0
+
+
+@lean_kernel
+def check_slide(tip: CheckedTip, force: Floats) -> int:
+    """Notice a reading [N] (3,) by which a level surface would drive the sliding tip along.
+
+    Friction only ever resists. So such a reading is wrong by at least that much across the press,
+    and may be as wrong along it.
+    """
+    stretch = add3(tip.command, tip.slid_from, -1.0)
+    length = norm3(stretch)
+    if length < _STRETCH:
+        return 0
+    store3(tip.slid_from, tip.command)
+    along = dot3(force, tip.direction)
+    driving = -dot3(add3(force, tip.direction, -along), stretch) / length
+    is_level = abs(dot3(stretch, tip.direction)) < _LEVEL_SHARE * length
+    is_driven = is_level and driving > max(_DRIVING_SHARE * along, _LEAST_DRIVE)
+    tip.driven_stretches = tip.driven_stretches + 1 if is_driven else 0
+    return Symptom.FORCE_DRIVES.value if tip.driven_stretches >= _DRIVEN_STRETCHES else 0
 
 
 @lean_kernel

@@ -15,6 +15,7 @@ from tendon_control.model.dependence import dofs_of_links, joint_dependence
 from tendon_control.model.robot import Robot
 from tendon_control.model.transmission import crossed_joints
 from tendon_control.safety.settings import SafetySettings
+from tendon_control.safety.tendon_watch import slack_tensions
 
 
 class Symptom(enum.IntEnum):
@@ -35,6 +36,8 @@ class Symptom(enum.IntEnum):
     FORCE_FALLS_SHORT = 12
     FORCE_READS_LIGHT = 13
     PHANTOM_CONTACT = 14
+    GAIN_JUMPED = 15
+    FORCE_DRIVES = 16
 
 
 class Tolerances(Record):
@@ -56,14 +59,18 @@ class CheckedTendon(Record):
     ratio: float  # the length reeled in per length that its motor moves
     stiffness: float  # [N/m]
     bound: float  # its upper one
+    slack_below: float  # a reading under which it counts as slack
     moment_arm: float  # [m] the longest in its group, at the home pose
     by_position: bool  # whether its group's motors take positions, so that stretch is commanded
+    has_antagonists: bool  # whether its group's tensions have an internal part
     has_force_sensors: bool  # whether every tip that its group moves has one
     anchor: float  # added to stiffness x stretch, so that it was right at the start
     at_start: float  # the tension then
     forgiven: float  # the part of the tension by stretch that wrong moment arms have explained
     load: float  # what the tips' forces add to it, behind a dead band that noise does not cross
     softness: float  # the part of `off_joints` that a wrong stiffness has explained
+    softest: float  # the most stretch beyond the file's that it may have, as a multiple of that
+    forgiven_unloaded: float  # `forgiven` when it last bore no load; NaN once `softest` is known
     by_stretch: float
     by_force: float  # its internal part by stretch, and its load by the force sensors
     witness: float  # the best word on it that does not come from a force sensor; NaN if none
@@ -117,6 +124,9 @@ class CheckedMotor(Record):
     travel_upper: float
     last_command: float
     recent_speed: float  # [m/s or rad/s] of its commands: a peak that fades
+    stood_at: float  # where it was when it last moved, or last changed a force
+    command_then: float
+    torque_then: float  # [N m] its joint's, by the force sensors
     astray_for: float  # [s] of suspicion, like the next three
     off_joint_for: float
     stuck_for: float
@@ -133,6 +143,19 @@ class NoiseWatch(Record):
     reversals: int  # of that kind
     same_for: float  # [s]
     longest_same: float  # [s]
+
+
+class GainWatch(Record):
+    """One force sensor's raw reading and its noise, in N along its own axes."""
+
+    last: Vector3
+    last_change: Vector3
+    noise: Vector3  # the mean size of each axis's second difference
+    samples: int  # that went into it
+    jump: float  # the factor by which the whole reading has just jumped, or 0
+    jumped_to: Vector3
+    has_stayed: bool  # there, ever since
+    noise_before: Vector3  # that jump
 
 
 class CheckedTip(Record):
@@ -176,6 +199,8 @@ class CheckedTip(Record):
     unloaded_advance: float  # [m] `advance` when the reading was last next to nothing
     first_stiffness: float  # [N/m] roughly, from there to the touch
     waited: float  # [s] for the reading to catch up with the advance
+    slid_from: Vector3  # [m] `command` at the start of the newest stretch of its slide
+    driven_stretches: int  # in a row, in which the surface seemed to drive it along
 
 
 class Checks(NamedTuple):
@@ -190,6 +215,7 @@ class Checks(NamedTuple):
     motors: RecordArray[CheckedMotor]  # (A,)
     tips: RecordArray[CheckedTip]
     axes: RecordArray[NoiseWatch]  # (3 tips,)
+    gains: RecordArray[GainWatch]  # (tips,)
     moves_tip: Bools  # (tips, d) whether a degree of freedom moves a tip
     joint_bounds: Floats  # [rad or m] (n, 2) the lower and upper limit of every joint
     jacobians: Floats  # [m/rad] (tips, 3, d)
@@ -226,12 +252,25 @@ def new_checks(
         motors=_motors(robot, tendons),
         tips=_tips(robot, np.where(pulls_tip, tendons["group"], -1).max(axis=1, initial=-1)),
         axes=NoiseWatch.array(3 * len(robot.tips), last=math.nan, smallest_change=math.inf),
+        gains=GainWatch.array(len(robot.tips), last=math.nan),
         moves_tip=np.ascontiguousarray(moves_tip),
         joint_bounds=np.column_stack([robot.limits.hard_lower, robot.limits.hard_upper]),
         jacobians=np.zeros((len(robot.tips), 3, dofs)),
         raw_forces=raw_forces,
         efforts=np.full(len(robot.actuators), np.nan),
     )
+
+
+def clear_suspicions(checks: Checks) -> None:
+    """Forget every disagreement so far. What is known of the sensors' habits is kept."""
+    for timer in ("astray_for", "off_joint_for", "stuck_for", "held_back_for"):
+        checks.motors[timer] = 0.0
+    for timer in ("negative_for", "joints_wrong_for", "sensor_wrong_for"):
+        checks.tendons[timer] = 0.0
+    for timer in ("off_model_for", "misdirected_for"):
+        checks.tips[timer] = 0.0
+    checks.tips["driven_stretches"] = 0
+    checks.motors["stood_at"] = math.nan
 
 
 def _tips(robot: Robot, groups: Ints) -> RecordArray[CheckedTip]:
@@ -255,17 +294,19 @@ def _tendons(robot: Robot, crossed: Bools, pulls_tip: Bools) -> RecordArray[Chec
         ratio=given.winding.sum(axis=1),
         stiffness=given.stiffness,
         bound=given.highest,
+        slack_below=slack_tensions(robot),
     )
     if not given.names:
         return tendons
     count, tendons["group"] = connected_components(crossed.T @ crossed | wound @ wound.T)
-    arms = np.abs(Kinematics(robot).tendon_map()[1])
+    arms = Kinematics(robot).tendon_map()[1]
     by_effort = np.array([actuator.effort_driven for actuator in robot.actuators])
     has_sensor = np.array([tip in robot.sensors.force for tip in robot.tips])
     for group in range(count):
         own = tendons["group"] == group
         moved_tips = pulls_tip[:, own].any(axis=1)
-        tendons["moment_arm"][own] = arms[:, own].max()
+        tendons["moment_arm"][own] = np.abs(arms[:, own]).max()
+        tendons["has_antagonists"][own] = own.sum() > np.linalg.matrix_rank(arms[:, own])
         tendons["by_position"][own] = not (wound[own] & by_effort).any()
         tendons["has_force_sensors"][own] = moved_tips.any() and has_sensor[moved_tips].all()
     return tendons

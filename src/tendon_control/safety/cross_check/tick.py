@@ -11,7 +11,7 @@ from tendon_control.safety.cross_check.comparisons import (
     PATIENCE,
     check_force,
     check_motors,
-    check_tendons,
+    check_stretch,
 )
 from tendon_control.safety.cross_check.estimate import estimate_loads
 from tendon_control.safety.cross_check.force_guards import (
@@ -20,9 +20,11 @@ from tendon_control.safety.cross_check.force_guards import (
     check_gain,
     check_phantom,
     check_rise,
+    check_slide,
     demand_life,
     watch_noise,
 )
+from tendon_control.safety.cross_check.gain_watch import watch_gain
 from tendon_control.safety.cross_check.state import Checks, Symptom
 from tendon_control.safety.cross_check.stretch_limit import check_held_back, limit_stretch
 from tendon_control.safety.joint_estimate import Mechanics
@@ -56,7 +58,7 @@ def cross_check(
     limit_stretch(checks, limits, mechanics.winding.tendon_map)
     for found in (
         check_motors(checks, dt),
-        check_tendons(checks, dt),
+        check_stretch(checks, dt),
         _check_tips(checks, answered, dt),
         check_held_back(checks, limits, wanted, dt),
     ):
@@ -122,7 +124,10 @@ def _check_tip(checks: Checks, index: int, answered: Floats, dt: float) -> int:
     tip.quiet_for += dt
     verdict = flat if tip.wanted >= 0.0 and not tolerances.ideal_sensors else 0
 
-    if tip.group >= 0 and checks.groups[tip.group].suspected:  # its force is turned by the joints
+    if not (tip.witnessed or tolerances.ideal_sensors):
+        jumped = watch_gain(checks.gains[index], checks.raw_forces[index], tip.threshold)
+        verdict = _gravest(verdict, jumped if tip.wanted >= 0.0 else 0)
+    if _joints_are_suspected(checks, index):  # its force is turned by them
         verdict = _gravest(verdict, DOUBT)
     if tip.witnessed and check_force(checks, index, dt):
         patience = PATIENCE + 2.0 * tip.sample_time + age
@@ -140,9 +145,21 @@ def _check_tip(checks: Checks, index: int, answered: Floats, dt: float) -> int:
         verdict = _gravest(verdict, demand_life(tip, tolerances, dt))
         verdict = _gravest(verdict, check_rise(tip, dot3(force, tip.direction), tolerances, dt))
         verdict = _gravest(verdict, check_gain(tip, force))
+        verdict = _gravest(verdict, check_slide(tip, force))
     else:
         tip.last_along = 0.0
     return verdict
+
+
+@lean_kernel
+def _joints_are_suspected(checks: Checks, index: int) -> bool:
+    """Return whether a sensor of a tip's joints or tendons disagrees with the motors."""
+    group = checks.tips[index].group
+    suspected = group >= 0 and checks.groups[group].suspected
+    for motor in checks.motors:
+        if motor.off_joint_for > 0.0:
+            suspected |= checks.moves_tip[index, motor.joint]
+    return bool(suspected)
 
 
 @lean_kernel

@@ -14,6 +14,7 @@ from tendon_control.core.records import One, Record, RecordArray, Vector3
 from tendon_control.kinematics.forward import Kinematics
 from tendon_control.kinematics.ik_problem import moved_by
 from tendon_control.model.robot import FIXED, PRISMATIC, Robot
+from tendon_control.safety.tendon_watch import SLACK_SHARE
 from tendon_control.scenario.check_settings import CheckSettings
 from tendon_control.scenario.load import Scenario
 
@@ -25,7 +26,6 @@ _RIGID_REACH_SHARE = 0.05
 _TENDON_REACH_SHARE = 0.1  # wider, since tendons stretch
 _LEAST_TIP_BOUND = 0.002  # [m]
 _OBJECT_SIZE_SHARE = 0.5
-_SLACK_SHARE = 0.5  # of a tendon's lower bound
 
 
 class Topic(IntEnum):
@@ -211,13 +211,13 @@ def new_watches(scenario: Scenario, columns: list[str]) -> Watches:
             slack_bound=checks.slack,
         ),
         joints=_joint_watches(robot, checks),
-        tips=_tip_watches(robot, checks),
+        tips=tip_watches(robot, checks),
         forces=ForceWatch.array(len(robot.tips), touched_for=-1.0),
         tendons=TendonWatch.array(
             len(tendons.names),
             column=[columns.index(f"{name}/tension") for name in tendons.names],
             bound=tendons.highest * (1.0 + checks.tension / 100),
-            slack_below=np.where(tendons.winding.any(axis=1), _SLACK_SHARE * tendons.lowest, 0.0),
+            slack_below=np.where(tendons.winding.any(axis=1), SLACK_SHARE * tendons.lowest, 0.0),
         ),
         held_object=ObjectWatch.one(
             bound=checks.object or object_bound, start=math.nan, least_gap=math.inf
@@ -249,7 +249,8 @@ def _joint_watches(robot: Robot, checks: CheckSettings) -> RecordArray[JointWatc
     )
 
 
-def _tip_watches(robot: Robot, checks: CheckSettings) -> RecordArray[PoseWatch]:
+def tip_watches(robot: Robot, checks: CheckSettings) -> RecordArray[PoseWatch]:
+    """Return a watch for each tip, with how far it can reach and from where."""
     links = robot.tree.links
     origins = Kinematics(robot).frames.position
     reach_share = _TENDON_REACH_SHARE if robot.tendons.names else _RIGID_REACH_SHARE
