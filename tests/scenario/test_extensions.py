@@ -179,6 +179,16 @@ def test_a_stage_takes_its_place_by_its_order(install):
         stage_types(load_scenario("finger_free", {"early": {}}))
 
 
+def test_a_malformed_stage_refuses_only_a_scenario_that_uses_it(install, caplog):
+    install(ENTRIES + "junk = theirs:opened\n")
+    assert "late" in [
+        stage.name for stage in stage_types(load_scenario("finger_free", {"late": {}}))
+    ]
+    assert "Left out: the stage 'junk' must be a subclass" in caplog.text
+    with pytest.raises(InputError, match="'junk' must be a subclass"):
+        load_scenario("finger_free", {"junk": {}})
+
+
 def test_our_simulator_conforms():
     assert check_backend("sim", "finger_press") is None
 

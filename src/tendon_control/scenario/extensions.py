@@ -1,5 +1,6 @@
 """Gather what the installed back ends and stages add to a scenario file."""
 
+import logging
 from collections.abc import Collection, Iterable
 from typing import Any
 
@@ -8,6 +9,8 @@ from tendon_control.control.stage import Stage
 from tendon_control.core.errors import InputError
 from tendon_control.core.registry import BACKENDS, STAGES
 from tendon_control.scenario.schema import ScenarioFile, Section, schema_with
+
+_log = logging.getLogger(__name__)
 
 
 def scenario_schema(
@@ -23,33 +26,43 @@ def scenario_schema(
         backend: The one that the scenario will run on.
     """
     backends = [*BACKENDS.own().values(), *([backend] if backend else [])]
-    sections = _sections_of(backends, STAGES.own())
+    sections = _sections_of(backends, STAGES.own().values())
     schema = schema_with(sections)
     if all(key in schema.model_fields for key in keys):
         return schema
     others = map(as_backend, BACKENDS.others().values())
-    return schema_with((*sections, *_sections_of(others, STAGES.others())))
+    return schema_with((*sections, *_sections_of(others, _other_stages(keys))))
 
 
 def installed_stages(keys: Collection[str]) -> list[type[Stage]]:
     """Return our stages, and those of other packages whose section is among `keys`, in order."""
     stages = list(STAGES.own().values())
     if foreign_keys := set(keys) - scenario_schema().model_fields.keys():
-        others = [_checked(name, entry) for name, entry in STAGES.others().items()]
-        stages += [stage for stage in others if stage.section in foreign_keys]
+        stages += [stage for stage in _other_stages(keys) if stage.section in foreign_keys]
     return sorted(stages, key=lambda stage: (stage.order, stage.name))
 
 
-def _sections_of(backends: Iterable[Backend], stages: dict[str, Any]) -> tuple[Section, ...]:
+def _sections_of(backends: Iterable[Backend], stages: Iterable[type[Stage]]) -> tuple[Section, ...]:
     sections = [
         Section(backend.section, backend.settings_type, optional=False)
         for backend in backends
         if backend.section
     ]
-    for name, entry in stages.items():
-        stage = _checked(name, entry)
-        sections.append(Section(stage.section, stage.settings_type, optional=True))
+    sections += [Section(stage.section, stage.settings_type, optional=True) for stage in stages]
     return tuple(dict.fromkeys(sections))
+
+
+def _other_stages(keys: Collection[str]) -> list[type[Stage]]:
+    """Return the stages of other packages. A malformed one is an error only if `keys` name it."""
+    stages = []
+    for name, entry in STAGES.others().items():
+        try:
+            stages.append(_checked(name, entry))
+        except InputError as error:
+            if getattr(entry, "section", name) in keys:
+                raise
+            _log.warning("Left out: %s", error)
+    return stages
 
 
 def _checked(name: str, entry: Any) -> type[Stage]:
