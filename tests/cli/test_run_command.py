@@ -69,7 +69,7 @@ def test_bad_input_is_refused_before_anything_is_written(tmp_path, capsys, words
 
 
 def test_the_terminal_and_both_files_say_first_what_happened(tmp_path, capsys):
-    words = ["--set", "reference.pip=-72", "--set", "description=<b>mine</b>"]
+    words = ["--set", "reference.pip=-7", "--set", "description=<b>mine</b>"]
     assert run(tmp_path, "finger_free", *words) == 1
     lines = capsys.readouterr().out.splitlines()
     summary = json.loads((tmp_path / "out/summary.json").read_text())

@@ -101,7 +101,7 @@ def test_bad_arguments_are_refused_before_any_motion(tmp_path, capsys, words, cu
 
 
 def test_warnings_from_nodes_in_other_processes_reach_the_summary(tmp_path):
-    words = ["finger_free", "--separate", "--set", "reference.pip=-72"]
+    words = ["finger_free", "--separate", "--set", "reference.pip=-7"]
     with run(tmp_path, *words) as command:
         assert command.wait() == 1
         assert "degrees" in command.summary["verdict"]

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from running import run_with
 
+from tendon_control.core.errors import InputError
 from tendon_control.core.kept_warnings import MOST_WARNINGS
 from tendon_control.scenario.load import load_scenario
 from tendon_control.scenario.plain import open_stages, run_plain, simulate
@@ -61,8 +62,8 @@ def failed(result):
 @pytest.mark.parametrize(
     ("reference", "told"),
     [
-        ({"x": 250, "y": 100, "z": 100}, "287 m away: is the file in millimetres?"),
-        ({"shoulder": 30, "elbow": 45}, "is the file in degrees?"),
+        ({"x": "if(t < 2.8, 0.3, 250)", "y": 0.1, "z": 0.1}, "250 m away: is the file in milli"),
+        ({"shoulder": 7}, "is the file in degrees?"),
         ({"elbow": 2.5}, "past its limits"),
         (OUT_OF_REACH, "111 mm from its target"),
         ({"x": 0.05, "y": 0, "z": 0.1}, "The joints' limits"),
@@ -75,6 +76,19 @@ def test_a_pose_that_is_not_reached_is_missed_with_its_cause(planar, reference, 
     result = result_of(planar, {"reference": reference}, speed)
     assert result.status == "missed"
     assert told in result.verdict
+
+
+@pytest.mark.parametrize(
+    ("reference", "told"),
+    [
+        ({"x": 250, "y": 100, "z": 100}, r"287.2 m away.*in millimetres\? If so, write 'x \[mm\]'"),
+        ({"waypoints": [{"t": 2, "x": 250, "y": 100}]}, "in millimetres"),
+        ({"shoulder": 30, "elbow": 45}, r"for 30 rad: is the file in degrees\?"),
+    ],
+)
+def test_a_reference_in_the_wrong_unit_is_refused_before_anything_moves(planar, reference, told):
+    with pytest.raises(InputError, match=told):
+        Run(load_scenario(planar, {"reference": reference}))
 
 
 def test_a_pose_that_one_flexor_misses_by_a_radian_is_missed():
@@ -291,7 +305,8 @@ def test_warnings_are_kept_from_loading_on_and_their_number_is_bounded(planar):
 def test_keeping_warnings_does_not_hide_them_from_a_program_that_sets_up_no_logging():
     program = """
         import logging
-        from tendon_control.core.kept_warnings import KeptWarnings
+        from tendon_control.core.errors import InputError
+from tendon_control.core.kept_warnings import KeptWarnings
         with KeptWarnings():
             logging.getLogger("tendon_control.test").warning("Seen once.")
     """

@@ -1,9 +1,11 @@
 """For each fault, what the hardware then does, and the message with its cure."""
 
+from collections.abc import Sequence
 from enum import Enum
 from typing import NamedTuple
 
 from tendon_control.core.faults import Fault
+from tendon_control.model.robot import Robot
 
 
 class Action(Enum):
@@ -78,3 +80,15 @@ RESPONSES = {
         Action.HOLD, "joint", "{} is far past its speed or position limit. Check gains and wiring."
     ),
 }
+
+
+def describe(fault: Fault, subject: int, robot: Robot, sensors: Sequence[str]) -> tuple[int, str]:
+    """Return the place of a fault's subject, or 0 if there is no such one, and its message."""
+    response = RESPONSES[fault]
+    kind = response.subject
+    names = sensors
+    if kind != "sensor":
+        names = robot.names_of("dof" if kind == "joint" else kind) if kind else ()
+    if not 0 <= subject < len(names):
+        subject = 0
+    return subject, response.message.format(names[subject] if names else "a part")

@@ -3,34 +3,33 @@
 import logging
 import math
 from collections.abc import Callable
+from concurrent.futures import Future
 from typing import Any
 
 import numpy as np
 
 from tendon_control.control.stage import Setup
 from tendon_control.core import channels
-from tendon_control.core.compiled import Floats, pin_types
+from tendon_control.core.channels import Layout
+from tendon_control.core.compiled import Floats
 from tendon_control.core.errors import RunError
 from tendon_control.core.faults import Fault
 from tendon_control.model.reading import Reading
-from tendon_control.safety.command_limits import limit_commands, motor_limits
-from tendon_control.safety.commands import command_sources, gather_commands
 from tendon_control.safety.cross_check.checker import CrossChecker
 from tendon_control.safety.cross_check.diagnosis import Diagnosis
 from tendon_control.safety.device import Device
 from tendon_control.safety.lost_time import LostTime
-from tendon_control.safety.responses import RESPONSES, Action
+from tendon_control.safety.motor_output import MotorOutput
+from tendon_control.safety.responses import Action, describe
 from tendon_control.safety.safe_actions import SafeActions
 from tendon_control.safety.sensing import Sensing
 from tendon_control.safety.settings import SafetySettings
 from tendon_control.safety.stop_switch import StopSwitch
 from tendon_control.safety.tick_log import TickLog
+from tendon_control.safety.zeroing import ZEROING_TIME, Zeroing
 
-ZEROING_TIME = 0.1  # [s] over which the force sensors are averaged
 _EFFORT_PATIENCE = 0.01  # [s] for which an effort is held when no answer comes
 _LEAST_STALE_TICKS = 2.5  # without an answer, however short `safety.stale` is
-_FOLLOWING_TIME = 0.02  # [s] at top speed by which a motor at rest may trail its command
-_AT_REST = 1e-5  # [m/s or rad/s]
 _log = logging.getLogger(__name__)
 
 
@@ -45,6 +44,9 @@ class Supervisor:
 
     Attributes:
         on_row: Is given each row of the log, in order. It must copy what it keeps.
+        check_way: Is given the measured joints [rad or m] (d,), and the tick whose reference they
+            are about to rejoin. It returns None if they may, or else a check that is under way.
+            That gives the reason to refuse, or an empty text.
         sensing: What the sensors say.
         t: [s] of the newest tick.
         running: Whether the reference plays.
@@ -69,6 +71,7 @@ class Supervisor:
         self.faults: list[dict[str, Any]] = []
         self.late_ticks = 0
         self.on_row: Callable[[Floats], None] = lambda row: None
+        self.check_way: Callable[[Floats, Floats], Future[str] | None] = lambda joints, tick: None
         self.stop_switch = StopSwitch(lambda: hardware.stop_homing(), self._end_slow_work)
 
         self._rows = TickLog(setup, hardware.extra_columns, lambda row: self.on_row(row))
@@ -81,14 +84,13 @@ class Supervisor:
         self._halted = False
         self._cleared = False  # from `clear` until `start`, the motors hold as after a fault
         self._lost_time = LostTime(setup.period)
-        self._zeroing: list[Floats] | None = None  # the samples so far, while sensors are zeroed
+        self._left_off: Floats | None = None  # the last answer, if the robot has to rejoin it
+        self._way_check: Future[str] | None = None  # of the way there; `start` waits for it
 
-        self._state = self._first_state()  # each tick starts as a copy
+        self._state = _first_state(layout)  # each tick starts as a copy
         self._answered = layout.blank()  # the last tick that came back
         self._clock = self._state[layout[channels.CLOCK]]
         self._mode = self._state[layout[channels.MODE]]
-        self._applied = self._state[layout[channels.APPLIED]]
-        self._limited = self._state[layout[channels.LIMITED]]
         self._number_at = layout.index("tick")
         self._epoch_at = layout.index("epoch")
         self._request_at = layout.index("stop_request")
@@ -100,13 +102,10 @@ class Supervisor:
 
         self.sensing = Sensing(robot, layout, self._state, settings, hardware.coarse)
         self._actions = SafeActions(robot, layout, self.sensing, setup.period)
-        self._limits = motor_limits(robot)
-        self._checker = CrossChecker(setup, self.sensing, self._limits, hardware)
+        self._zeroing = Zeroing(setup, self.sensing)
+        self._output = MotorOutput(setup, self._state)
+        self._checker = CrossChecker(setup, self.sensing, self._output.limits, hardware)
         self._unsafe_start: Diagnosis | None = None  # while set, the motors get no command at all
-        self._sources = command_sources(setup)
-        self._wanted = np.full(len(robot.actuators), np.nan)  # the stages' newest commands
-        self._limit_commands = pin_types(limit_commands)
-        self._gather_commands = pin_types(gather_commands)
 
     def open(self, check_from: Callable[[Floats], bool] = lambda positions: False) -> None:
         """Open the hardware, and zero the force sensors that ask for it.
@@ -121,13 +120,13 @@ class Supervisor:
             self.hardware.open()
         link_delay = self.hardware.link_delay
         self._state[self.setup.layout[channels.LINK_DELAY]] = link_delay
-        self._sources["lead"] = [period + link_delay + motor.lag for motor in robot.actuators]
+        self._output.lead_by(link_delay)
         self._take_stock()
         while check_from(self.sensing.positions):
             self._take_stock()
         self._actions.warm_up()
         self._cross_check(self.hardware.read(), period)  # compiled before anything moves
-        self._limit_commands(self._limits, self._wanted, period, self._applied, self._limited)
+        self._output.apply(self._output.wanted)
         asked = [tip in robot.sensors.force and robot.sensors.force[tip].zero for tip in robot.tips]
         if any(asked) and not self._unsafe_start:
             samples = [self._sample_bias() for _ in range(math.ceil(ZEROING_TIME / period))]
@@ -137,6 +136,8 @@ class Supervisor:
 
     def begin(self) -> Floats:
         """Read the sensors, and return a new tick with its measured channels filled in."""
+        if self._way_check is not None and self._way_check.done():
+            self._end_way_check(self._way_check.result())
         period = self.setup.period
         periods = 1 + self._skipped
         self._number += periods
@@ -159,8 +160,7 @@ class Supervisor:
             self.latch(*self._checker.diagnosis())
         elif self._unanswered * period > max(self.settings.stale, _LEAST_STALE_TICKS * period):
             self.latch(Fault.STALE_TICK)
-        if self._zeroing is not None:
-            self._go_on_zeroing(self._zeroing)
+        self._zeroing.update(self._answered)
 
         self._mode[:] = self.running, self._epoch, self.fault or 0
         tick = self._state.copy()
@@ -209,6 +209,7 @@ class Supervisor:
         """Brake and hold, for good, because the run ends."""
         if not self._halted:
             self._halted = True
+            self._way_check = None
             self.running = False
             self._actions.hold()
 
@@ -233,8 +234,7 @@ class Supervisor:
     @property
     def at_rest(self) -> bool:
         """Whether no position command is moving, and no effort is still braking."""
-        moving = np.abs(self._limits["velocity"]).max() >= _AT_REST
-        return not (moving or self._actions.braking)
+        return not (self._output.is_moving or self._actions.braking)
 
     def latch(
         self, fault: Fault, message: str = "", subject: int = 0, action: Action | None = None
@@ -250,11 +250,9 @@ class Supervisor:
         overrides = fault == Fault.EMERGENCY_STOP and self.fault != fault
         if self.fault is not None and not overrides:
             return
-        response = RESPONSES[fault]
-        names = self._names_of(response.subject)
-        if not 0 <= subject < len(names):
-            subject = 0
-        message = message or response.message.format(names[subject] if names else "a part")
+        subject, own_message = describe(fault, subject, self.setup.robot, self.sensing.sensor_names)
+        message = message or own_message
+        self._way_check = None
         self.fault = fault
         self.running = False
         self.faults.append({"t": self.t, "name": fault.name.lower(), "message": message})
@@ -272,11 +270,11 @@ class Supervisor:
             )
         if self._cleared:
             self._take_stock()
-            self._cleared = False
-        self.running = True
+        self._go_on()
 
     def stop(self) -> None:
         """Pause the reference. Forces are still held."""
+        self._way_check = None
         self.running = False
 
     def emergency_stop(self) -> None:
@@ -300,9 +298,7 @@ class Supervisor:
         if self._unsafe_start:
             raise RunError(self._unsafe_start.message)
         if has_braked_by_itself:  # so its motors are not quite where they were last sent
-            by_position = ~self._limits["effort_driven"]
-            self._applied[by_position] = self.sensing.good.motors[by_position]
-            self._limits["velocity"] = 0.0
+            self._output.rest_at(self.sensing.good.motors)
         self.fault = None
         self._cleared = True
 
@@ -315,8 +311,7 @@ class Supervisor:
         if self._unsafe_start:
             raise RunError(self._unsafe_start.message)
         self.fault = None
-        self._cleared = False
-        self.running = True
+        self._go_on()
 
     def home(self) -> None:
         """Find the motors' zero again. It is refused while the reference plays."""
@@ -325,36 +320,34 @@ class Supervisor:
         with self.stop_switch:
             self.hardware.home()
         self._take_stock()
+        self._way_check = None
 
     def zero_sensors(self) -> None:
         """Zero the force sensors over the next ticks. No tip may touch anything.
 
         Raises RunError while a tip presses, since it would then press twice as hard.
         """
-        if tip := self._pressing_tip():
-            raise RunError(f"{tip} presses on something. Ask for no force, and move it clear.")
-        self._zeroing = []
+        self._zeroing.begin(self._answered)
 
-    def _first_state(self) -> Floats:
-        """Return a tick before any sensor is read: no request, no limit hit, and no shortfall."""
-        layout = self.setup.layout
-        state = layout.blank()
-        for group in (
-            channels.CLOCK,
-            channels.STOP_REQUEST,
-            channels.LIMITED,
-            channels.TIP_SHORTFALL,
-            channels.TIP_DOUBTED,
-        ):
-            state[layout[group]] = 0.0
-        state[layout[channels.TIP_FORCE_SCALE]] = 1.0
-        return state
+    def _go_on(self) -> None:
+        """Let the stages move the robot, or hold it while its way to the reference is checked."""
+        if self._left_off is not None and self._way_check is None:
+            self._way_check = self.check_way(self.sensing.positions.copy(), self._left_off)
+        self._cleared = self._way_check is not None
+        self.running = not self._cleared
+        if self.running:
+            self._left_off = None
 
-    def _names_of(self, kind: str) -> tuple[str, ...]:
-        """Return the names of what a fault can concern. A `joint` is a degree of freedom."""
-        if kind == "sensor":
-            return tuple(self.sensing.sensor_names)
-        return self.setup.robot.names_of("dof" if kind == "joint" else kind) if kind else ()
+    def _end_way_check(self, refusal: str) -> None:
+        """Latch the `refusal`, or else start. A robot that has been moved is checked again."""
+        self._way_check = None
+        if refusal:
+            self.latch(Fault.BAD_COMMAND, refusal)
+            return
+        try:
+            self.start()
+        except RunError as error:
+            self.latch(Fault.SENSOR_LOST, str(error))
 
     def _holds(self) -> bool:
         """Return whether the motors follow the safe action, and not the stages."""
@@ -376,13 +369,13 @@ class Supervisor:
         """Add the estimates to the state, and return the number of a symptom, or 0."""
         if not self.settings.cross_checks:
             return 0
-        return self._checker.update(reading, self._answered, self._wanted, dt)
+        return self._checker.update(reading, self._answered, self._output.wanted, dt)
 
     def _take_commands(self, tick: Floats) -> None:
         """Take an answer's commands, or the stop that it asks for."""
         self._state[self._carried] = tick[self._carried]
         self._actions.note_answer(tick)
-        bad_motor = self._gather_commands(tick, self._sources, self._wanted)
+        bad_motor = self._output.gather(tick)
         if tick[self._request_at] > 0:
             number, subject = tick[self.setup.layout[channels.STOP_REQUEST]]
             if number in list(Fault) and math.isfinite(subject):
@@ -395,19 +388,19 @@ class Supervisor:
     def _write(self) -> None:
         """Send the stages' commands through the limits, or those of the safe action."""
         period = self.setup.period
-        wanted = self._wanted
+        wanted = self._output.wanted
         if self._holds():
-            wanted = self._actions.commands(self._applied)
+            wanted = self._actions.commands(self._output.applied)
         elif self._silence() > _EFFORT_PATIENCE:  # an old position is safe, and an old effort not
             has_just_begun = (self._unanswered - 2) * period <= _EFFORT_PATIENCE
             if has_just_begun:
                 self._actions.hold()
-            wanted = np.where(self._limits["effort_driven"], self._actions.commands(wanted), wanted)
-        self._limit_commands(self._limits, wanted, period, self._applied, self._limited)
+            wanted = np.where(self._output.by_effort, self._actions.commands(wanted), wanted)
+        self._output.apply(wanted)
         if self._cleared:
-            self._limited[:] = 1.0  # so that no stage learns from commands that were not applied
+            self._output.limited[:] = 1.0  # so that no stage learns from unapplied commands
         if not self._unsafe_start:
-            self.hardware.write(self._applied)
+            self.hardware.write(self._output.applied)
         self._written = True
 
     def _take_stock(self, keeps_holding: bool = False) -> None:
@@ -420,49 +413,38 @@ class Supervisor:
         guess = sensing.positions.copy() if self.has_begun else self._start
         sensing.start(self.hardware.read(), guess)
         if self.settings.cross_checks:
-            self._unsafe_start = self._checker.start(self._sources["lead"])
+            self._unsafe_start = self._checker.start(self._output.leads)
         if not keeps_holding:
             self._actions.hold()
-        by_effort = self._limits["effort_driven"]
-        if by_effort.any():
-            self._applied[by_effort] = self._actions.bearing()[by_effort]
-
-        # A motor that is where it was sent keeps its command, so that it does not jump.
-        actuators = self.setup.robot.actuators
-        near = np.array([motor.step + _FOLLOWING_TIME * motor.speed for motor in actuators])
-        astray = ~by_effort & ~(np.abs(self._applied - sensing.good.motors) <= near)
-        self._applied[astray] = sensing.good.motors[astray]
-        self._limits["velocity"][astray] = 0.0
-        self._limits["last_target"] = np.nan
-        self._limits["target_velocity"] = 0.0
-        self._wanted[:] = np.nan
+        output = self._output
+        efforts = self._actions.bearing() if output.by_effort.any() else output.applied
+        output.restart(sensing.good.motors, efforts)
+        if self._left_off is None and self.has_begun:
+            self._left_off = self._answered
         self._answered = self.setup.layout.blank()
         self._unanswered = 0
         if self.has_begun:
             self._epoch += 1
 
-    def _pressing_tip(self) -> str | None:
-        """Return a tip that touches something while a force is asked of it, if there is one."""
-        layout = self.setup.layout
-        wanted = self._answered[layout[channels.TIP_FORCE_REF]].reshape(-1, 3)
-        touching = self._state[layout[channels.TIP_CONTACT]] == 1.0
-        pressing = touching & np.nan_to_num(wanted).any(axis=1)
-        return self.setup.robot.tips[pressing.argmax()] if pressing.any() else None
-
     def _sample_bias(self) -> Floats:
         """Before the first tick, wait a period, and return the force sensors' bias (tips, 3)."""
-        self.hardware.idle(self._applied, self.setup.period)
+        self.hardware.idle(self._output.applied, self.setup.period)
         reading = self.hardware.read()
         self.sensing.update(reading, self.setup.period)
         self._cross_check(reading, self.setup.period)  # the sensors' first chance to show life
         return self.sensing.bias_error()
 
-    def _go_on_zeroing(self, samples: list[Floats]) -> None:
-        """Add this tick's bias to the samples, and apply their mean once there are enough."""
-        samples.append(self.sensing.bias_error())
-        if tip := self._pressing_tip():
-            _log.warning("The force sensors were not zeroed, as %s began to press.", tip)
-            self._zeroing = None
-        elif len(samples) * self.setup.period >= ZEROING_TIME:
-            self.sensing.forces["bias"] += np.mean(samples, axis=0)
-            self._zeroing = None
+
+def _first_state(layout: Layout) -> Floats:
+    """Return a tick before any sensor is read: no request, no limit hit, and no shortfall."""
+    state = layout.blank()
+    for group in (
+        channels.CLOCK,
+        channels.STOP_REQUEST,
+        channels.LIMITED,
+        channels.TIP_SHORTFALL,
+        channels.TIP_DOUBTED,
+    ):
+        state[layout[group]] = 0.0
+    state[layout[channels.TIP_FORCE_SCALE]] = 1.0
+    return state

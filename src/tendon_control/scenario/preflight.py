@@ -86,9 +86,18 @@ def preflight(scenario: Scenario, measured: Floats | None = None) -> None:
         _log.warning("%s: %s It is run all the same, within the limits.", scenario.path, problem)
 
 
-def is_same_pose(robot: Robot, first: Floats, second: Floats) -> bool:
-    """Return whether two poses [rad or m] (d,) are too close for the checks to tell apart."""
-    return bool((np.abs(first - second) <= _grains(robot)).all())
+def first_collision(scenario: Scenario) -> str | None:
+    """Return what first collides, and the cure, for a robot that stands at `scenario.start`."""
+    rehearsal = rehearse(scenario)
+    with contextlib.closing(PoseCheck(scenario.robot, scenario.settings.safety)) as check:
+        check.stand_at(scenario.start)
+        collisions, _overloads = _bad_poses(scenario, rehearsal, check)
+    return collisions[0].text if collisions else None
+
+
+def is_same_pose(robot: Robot, first: Floats, second: Floats, grains: int = 1) -> bool:
+    """Return whether two poses [rad or m] (d,) are within so many steps of the checks' grid."""
+    return bool((np.abs(first - second) <= grains * _grains(robot)).all())
 
 
 def _beyond_limits(scenario: Scenario, rehearsal: Rehearsal) -> list[_Objection]:

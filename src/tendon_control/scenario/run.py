@@ -1,6 +1,7 @@
 """One run of a scenario: the hardware's side of it, which both runners share."""
 
 import dataclasses
+import functools
 import logging
 import math
 from collections.abc import Callable
@@ -92,6 +93,9 @@ class Run:
         self._judge = Judge(scenario, self.columns, self.hardware.simulated)
         self.observers: list[Callable[[Floats], None]] = [self._judge.add]
         self.supervisor.on_row = self._observe
+        self.supervisor.check_way = functools.partial(
+            self._motion_check.check_way, self.setup.layout
+        )
         self.waits_for_reset = scenario.duration is None
         self.interrupted = False
         self.supervisor.stop_switch.listeners.append(self._pass_on_interruption)

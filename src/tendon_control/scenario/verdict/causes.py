@@ -10,10 +10,9 @@ from tendon_control.core.compiled import Floats
 from tendon_control.scenario.load import Scenario
 from tendon_control.scenario.motion_meter import TOUCH_FORCE
 from tendon_control.scenario.verdict.state import CheckFinding, Watches, sliding_dofs
+from tendon_control.scenario.verdict.unit_slips import UNIT_SLIP, slipped_distance
 
 _MAIN_SHARE = 0.5  # of an error: what explains more than this is named as its cause
-_UNIT_SLIP = 10.0  # times its reach: a target that is further away may be in the wrong unit
-_LEAST_SLIPPED_DISTANCE = 2.0  # [m] a nearer one is taken as meant, however small the robot
 _MILLIMETRE = 1e-3  # [m]
 
 
@@ -97,7 +96,7 @@ def _joint_cause(evidence: Evidence) -> Cause:
         what = (
             f"{name} is asked for {asked:.4g} {unit}, past its limits, {lower:.3g} to {upper:.3g}"
         )
-        if slides and abs(asked) > _UNIT_SLIP * (upper - lower):
+        if slides and abs(asked) > UNIT_SLIP * (upper - lower):
             return Cause(f"{what}: is the file in millimetres?", f"If so, write '{name} [mm]'.")
         if not slides and abs(asked) > 2 * math.pi:
             return Cause(f"{what}: is the file in degrees?", f"If so, write '{name} [deg]'.")
@@ -141,7 +140,7 @@ def _tip_cause(evidence: Evidence) -> Cause:
     watch = evidence.watches.tips[index]
     target = evidence.vector(tip, "{}_ref") + evidence.vector(tip, "{}_lag")
     distance = float(np.linalg.norm(target - watch.anchor))
-    if distance > max(_UNIT_SLIP * watch.reach, _LEAST_SLIPPED_DISTANCE):
+    if distance > slipped_distance(watch.reach):
         what = f"The target of {tip} is {distance:,.0f} m away: is the file in millimetres?"
         return Cause(what, "If so, write 'x [mm]', and likewise y and z.")
 
