@@ -28,8 +28,8 @@ from tendon_control.report.folder import LOG, SUMMARY
 from tendon_control.report.recorder import Recorder
 from tendon_control.report.saved_trace import read_trace
 from tendon_control.ros import require_ros
-from tendon_control.scenario.identification import (
-    Conductor,
+from tendon_control.scenario.identification.conductor import Conductor
+from tendon_control.scenario.identification.experiment import (
     Experiment,
     planned_experiment,
     with_reversed,

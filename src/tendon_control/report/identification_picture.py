@@ -66,7 +66,7 @@ def _draw_curves(signals: Axes, before: Axes, after: Axes, fit: FitCurves) -> No
     signals.set_title(f"{fit.title} [{fit.unit}]: measured (dots) and fitted")
     for axes, name, errors in (
         (before, "Error of the given file", fit.by_file - fit.measured),
-        (after, "Of the fit, in steady motion", left[fit.used]),
+        (after, "Error of the fit", left[fit.used]),
     ):
         axes.set_title(f"{name}: {np.sqrt(np.mean(errors**2)):.2g} {fit.unit} rms")
     for axes in (signals, before, after):

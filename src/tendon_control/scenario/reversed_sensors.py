@@ -1,6 +1,6 @@
 """Apply the robot file's `sensors.reversed`, to the readings and to the simulated sensors."""
 
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 
@@ -9,13 +9,15 @@ from tendon_control.backends.world.settings import EventSettings
 from tendon_control.model.reading import Reading
 from tendon_control.model.robot import Robot
 from tendon_control.safety.device import Device
+from tendon_control.scenario.altered_readings import AlteredReadings
 from tendon_control.scenario.schema import ScenarioFile
 
 
-class _SignCorrector:
-    """Stands for some hardware in all but `read`, which negates the reversed sensors."""
+class _SignCorrector(AlteredReadings):
+    """Negates the reversed sensors."""
 
     def __init__(self, hardware: Hardware, robot: Robot) -> None:
+        super().__init__(hardware, robot)
         listed = robot.settings.sensors.reversed
         signs = Reading(robot)
         signs.values[:] = 1.0
@@ -25,26 +27,11 @@ class _SignCorrector:
         signs.forces[np.isin(robot.tips, listed.force)] = -1.0
         self._signs = signs.values
         self._torque_signs = signs.forces
-        self._hardware = hardware
-        self._reading = Reading(
-            robot
-        )  # the hardware's own may be read twice, so it must not change
 
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._hardware, name)
-
-    def read(self) -> Reading:
-        """Return the hardware's newest sample, with every sensor the right way round."""
-        raw = self._hardware.read()
-        reading = self._reading
-        for name, value in vars(raw).items():
-            if isinstance(value, np.ndarray):
-                getattr(reading, name)[:] = value
-            else:
-                setattr(reading, name, value)
+    def alter(self, reading: Reading) -> None:
+        """Turn every sensor the right way round."""
         reading.values *= self._signs
         reading.torques *= self._torque_signs
-        return reading
 
 
 def with_signs_corrected(hardware: Hardware, robot: Robot) -> Device:

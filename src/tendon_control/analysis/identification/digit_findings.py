@@ -39,6 +39,8 @@ _UNMODELLED_STIFFNESS = 0.015  # twice that without tension sensors, as creep is
 _UNMODELLED_SHARE = 0.05  # of each of the other bounds above
 _UNMODELLED_TORQUE = 0.005  # of the torque that the guides' friction takes, for a joint's friction
 
+_TRAILING_SHARE = 0.2  # of a sprung joint's time constant, for a sensor's lag
+
 _SIGNIFICANT = 3.0  # standard deviations
 _SLACK_SAMPLES = 0.03  # the share of the samples that must be slack, to show where slack begins
 _POOR_FIT = 0.02  # [rad] of the joints that is left unexplained, from which the user is warned
@@ -128,7 +130,9 @@ class _DigitReport:
                     continue
                 change = changes[row, place]
                 deviation = deviations[row, place]
-                is_new = not given.path or abs(change) > _SIGNIFICANT * deviation
+                is_new = (
+                    not (given.path or given.branches) or abs(change) > _SIGNIFICANT * deviation
+                )
                 added[dofs[row], place] = is_new * (change - by_followers[row])
                 before = self._mean_arms[row, place]
                 quantity = f"moment arm at {self._joints[row]}"
@@ -139,7 +143,7 @@ class _DigitReport:
             for joint in np.flatnonzero(added[:, place]):
                 key = ("tendons", name, "moment_arms", robot.joints[joint])
                 self._findings.changes[key] = float(in_file[joint, place] + added[joint, place])
-        if any(given.path for given in self._given):
+        if any(given.path or given.branches for given in self._given):
             self._findings.note(
                 "A path's moment arms are given as their mean. Where one differs from the file's, "
                 "a constant under `moment_arms` is added to the path."
@@ -259,10 +263,16 @@ class _DigitReport:
         sensed = self._model.sensed_joints
 
         def lags(guess: DigitParameters) -> Floats:
-            return np.concatenate([guess.joint_lag[sensed], guess.load_lag])
+            return np.concatenate([guess.joint_lag[sensed], guess.load_delay + guess.load_filter])
 
         names = [*np.array(self._joints)[sensed].tolist(), *self._model.load_names]
-        deviations = widened(self._deviation(lags), UNMODELLED_LAG)
+        # A joint that only a spring holds trails by itself, which is hard to tell from its sensor.
+        model = self._model
+        springs = np.diagonal(model.motion.spring_stiffness[0])[model.digit.dofs]
+        is_underactuated = len(model.stiffness) < len(springs)
+        trailing = np.abs(self._best.joint_damping[springs > 0]) / springs[springs > 0]
+        unmodelled = UNMODELLED_LAG + is_underactuated * _TRAILING_SHARE * trailing.max(initial=0.0)
+        deviations = widened(self._deviation(lags), unmodelled)
         for name, lag, deviation in zip(names, lags(self._best), deviations, strict=True):
             self._add_if_shown(MeasuredValue(name, "sensor lag", "s", lag, deviation), _LAG)
 

@@ -8,14 +8,19 @@ import numpy as np
 from tendon_control.analysis.identification.digit_model import DigitModel, DigitParameters
 from tendon_control.analysis.identification.estimator import Posterior, Prior, estimate
 from tendon_control.analysis.identification.response import radian_of
-from tendon_control.core.compiled import Floats
+
 
 LEAST_SAMPLES = 12  # of steady motion, without which nothing is fitted
 MOST_SENSITIVITY = 5.0  # % of the stiffness for 1% in the springs, beyond which it is doubted
 _TRUSTED = 1e-4  # the prior deviation of a logarithm that is taken from the file
 _BELIEVABLE_LOG = 0.7  # by which a doubted stiffness may differ from the file's: a factor of two
 _LEAST_LEVER = 0.002  # [m] that a hung weight needs about some joint, to be of any use
-_SLACK_SHARES = (0.1, 0.5)  # of the samples that are slack, in the guesses that look for slack
+_SHORTENING = 1e-4  # [m] of every tendon, by which the internal tension is found
+_SLACK_SHARES = (
+    0.0,
+    0.15,
+    0.6,
+)  # of the samples that are slack, in the guesses that look for slack
 
 
 class ForceScale(enum.Enum):
@@ -103,7 +108,8 @@ def digit_prior(
         spring_preload=0.05 * springs * radian,
         joint_lag=0.03 * model.sensed_joints,
         joint_drift=1e-4 * radian * model.sensed_joints,
-        load_lag=0.05 * loads,
+        load_delay=0.05 * loads,
+        load_filter=0.03 * loads,
         load_drift=2e-4 * model.load_bounds,
         load_bias=0.005 * model.load_bounds,
         load_gain=0.03 * loads * (len(loads) > 1),
@@ -123,15 +129,19 @@ def _search(model: DigitModel, prior: Prior[DigitParameters]) -> Posterior[Digit
         return None
     starts = [rough]
     if not model.has_tensions:  # no sensor says which samples are slack, so the model must
-        starts += [_slackened(model, rough, share) for share in _SLACK_SHARES]
+        has_antagonists = len(model.stiffness) > len(model.digit.dofs)
+        if has_antagonists and not model.load_names:  # so their tension has not shown at all
+            starts = [_slackened(model, rough, share) for share in _SLACK_SHARES]
         model.may_slacken = True
     return estimate(model.residuals, prior, model.floors, starts)
 
 
 def _slackened(model: DigitModel, guess: DigitParameters, share: float) -> DigitParameters:
-    """Return the guess with longer tendons, so that one is slack in a share of the samples."""
+    """Return the guess with such lengths that a tendon is slack in a share of the samples."""
     tensions = model.predict(guess).tensions[model.used]
-    typical: Floats = np.maximum(np.median(tensions, axis=0), 1e-9)
-    lost = np.quantile((tensions / typical).min(axis=1), share) * typical
+    shortened = guess._replace(length=guess.length - _SHORTENING)
+    internal = (model.predict(shortened).tensions[model.used] - tensions).mean(axis=0)
+    internal = np.maximum(internal, 1e-9)  # [N] (T,) tensions that turn no joint
+    lost = np.quantile((tensions / internal).min(axis=1), share) * internal
     no_play = np.zeros_like(guess.backlash)  # which the slack may have passed for
     return guess._replace(length=guess.length + lost / model.stiffness_for(guess), backlash=no_play)

@@ -60,7 +60,8 @@ class DigitParameters(NamedTuple):
     spring_preload: Floats  # [N m] (d,) added to the springs' torque
     joint_lag: Floats  # [s] (d,) behind the motors' positions
     joint_drift: Floats  # [rad/s] (d,)
-    load_lag: Floats  # [s] (C,)
+    load_delay: Floats  # [s] (C,)
+    load_filter: Floats  # [s] (C,) a time constant, on top of that
     load_drift: Floats  # [N/s] (C,)
     load_bias: Floats  # [N] (C,)
     load_gain: Floats  # (C,) the share by which each reads more than the mean of them
@@ -180,9 +181,11 @@ class DigitModel:
         if self.reports_efforts:
             loads += guess.load_friction * self._motors_lean
         measured_joints = self.joints.later(guess.joint_lag)
+        measured_loads = self.loads.later(guess.load_delay)
+        loads -= guess.load_filter * self._load_rates.later(guess.load_delay)
         return (
             np.hstack([joints[:, self.sensed_joints], loads]),
-            np.hstack([measured_joints[:, self.sensed_joints], self.loads.later(guess.load_lag)]),
+            np.hstack([measured_joints[:, self.sensed_joints], measured_loads]),
         )
 
     def residuals(self, guess: DigitParameters) -> Floats:
@@ -207,7 +210,7 @@ class DigitModel:
         load = self._known_torque + np.exp(guess.mass_log) * motion.mass_torque[:, dofs]
         load += spring_scale * motion.spring_torque[:, dofs] + guess.spring_preload
         load += guess.joint_friction * motion.sliding[:, dofs]
-        load += guess.joint_damping * self.joints.rate
+        load += guess.joint_damping * motion.rates[:, dofs]
         other_stiffness = spring_scale * self._springs + self._held
 
         turns = np.zeros_like(load)
@@ -256,6 +259,7 @@ class DigitModel:
             self.load_names = [robot.actuators[motor].name for motor in motors]
             self.reports_efforts = True
         self.loads = trace.smooth(loads)
+        self._load_rates = self.loads.derivative()
         self.load_bounds = bounds @ np.abs(self._to_loads)
         joint_floors = _JOINT_FLOOR * radian_of(robot)[dofs][self.sensed_joints]
         self.floors = np.concatenate([joint_floors, _LOAD_FLOOR * self.load_bounds])

@@ -14,7 +14,7 @@ from tendon_control.analysis.identification.findings import (
     MeasuredValue,
     widened,
 )
-from tendon_control.analysis.identification.motion import SampledMotion
+from tendon_control.analysis.identification.motion import SampledMotion, acceleration_of
 from tendon_control.analysis.identification.response import radian_of
 from tendon_control.analysis.identification.trace import Trace
 from tendon_control.core.compiled import Bools, Floats
@@ -112,7 +112,7 @@ def _fit_gearing(
     position = motion.motors.value[:, motor]
 
     def lead(guess: _Gearing) -> Floats:
-        lagging = joint.later(guess.lag)[:, 0] - joint.value[:, 0]
+        lagging = joint.later(guess.lag[None])[:, 0] - joint.value[:, 0]
         scaled = guess.gain * (position - position[0])
         return np.array(scaled + guess.offset - guess.backlash / 2 * leans - lagging)
 
@@ -148,12 +148,13 @@ def _fit_losses(
     known = motion.spring_torque + motion.hung_torque + motion.contact_torque
     known = (known + motion.follower_torque)[:, dof]
     joints = motion.joints
+    acceleration = acceleration_of(joints.value[:, dof])
     turns = (joints.value - joints.value[0]) / radian_of(robot)
 
     def effort(guess: _Losses) -> Floats:
         total = known + (1 + guess.mass_share) * motion.mass_torque[:, dof]
-        total += guess.friction * motion.sliding[:, dof] + guess.damping * joints.rate[:, dof]
-        total += guess.rotor * joints.acceleration[:, dof] + guess.offset + turns @ guess.slopes
+        total += guess.friction * motion.sliding[:, dof] + guess.damping * motion.rates[:, dof]
+        total += guess.rotor * acceleration + guess.offset + turns @ guess.slopes
         return np.array(total)
 
     largest = max(np.abs(efforts).max(), 1e-9)

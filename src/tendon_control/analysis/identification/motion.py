@@ -26,6 +26,7 @@ class SampledMotion(NamedTuple):
 
     t: Floats  # [s] (N,)
     joints: Smoothed  # [rad or m] (N, d)
+    rates: Floats  # [rad/s or m/s] (N, d) of those
     motors: Smoothed  # [m or rad] (N, A)
     all_joints: Floats  # [rad or m] (N, n)
     coupling: Floats  # (N, n, d) how those move with the degrees of freedom
@@ -49,20 +50,16 @@ def sample_motion(robot: Robot, trace: Trace, weight: HungWeight | None) -> Samp
     """Return the smoothed motion of a trace, with the loads that the robot file gives for it."""
     dofs = len(robot.dofs)
     t = trace.sample_times
-    positions = trace.smooth(trace.joints).value
-    # Noise in a rate would pass for less lag and damping, so these are smoothed further.
-    rates, accelerations = (
-        savgol_filter(positions, _RATE_WINDOW, 4, deriv=order, delta=SAMPLE_TIME, axis=0)
-        for order in (1, 2)
-    )
-    joints = Smoothed(positions, rates, accelerations)
+    joints = trace.smooth(trace.joints)
+    # Noise in a rate would pass for less damping, so these are smoothed further.
+    rates = savgol_filter(joints.value, _RATE_WINDOW, 4, deriv=1, delta=SAMPLE_TIME, axis=0)
     poses = _poses(robot, joints.value)
     springs = robot.tree.links[robot.tree.links["joint"] >= 0]
     spring_torques = springs["spring"] * (poses.q[:, springs["joint"]] - springs["rest"])
-    sliding = np.clip(joints.rate / (_SLIDING_SPEED * radian_of(robot)), -1.0, 1.0)
+    sliding = np.clip(rates / (_SLIDING_SPEED * radian_of(robot)), -1.0, 1.0)
 
     followers = poses.coupling[:, dofs:]
-    follower_rates = np.einsum("njd,nd->nj", followers, joints.rate)
+    follower_rates = np.einsum("njd,nd->nj", followers, rates)
     drag = robot.damping[dofs:] * follower_rates
     drag += robot.friction[dofs:] * np.clip(follower_rates / _SLIDING_SPEED, -1.0, 1.0)
 
@@ -81,6 +78,7 @@ def sample_motion(robot: Robot, trace: Trace, weight: HungWeight | None) -> Samp
     return SampledMotion(
         t=t,
         joints=joints,
+        rates=rates,
         motors=trace.smooth(trace.motors),
         all_joints=poses.q,
         coupling=poses.coupling,
@@ -90,7 +88,7 @@ def sample_motion(robot: Robot, trace: Trace, weight: HungWeight | None) -> Samp
         arms=poses.arms,
         spring_stiffness=poses.spring_stiffness,
         spring_torque=np.einsum("nj,njd->nd", spring_torques, poses.coupling[:, springs["joint"]]),
-        mass_torque=_mass_torque(robot, poses, joints.rate),
+        mass_torque=_mass_torque(robot, poses, rates),
         hung_torque=_hung_torque(robot, poses, trace, weight),
         contact_torque=np.einsum("ntid,nti->nd", tip_jacobians, forces * pressing[..., None]),
         follower_torque=np.einsum("nj,njd->nd", drag, followers),

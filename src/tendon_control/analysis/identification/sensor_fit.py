@@ -59,8 +59,9 @@ def add_noise(findings: Findings, robot: Robot, trace: Trace) -> None:
 def add_motor_lags(findings: Findings, robot: Robot, trace: Trace, motion: SampledMotion) -> None:
     """Add how long after its command each position motor is reported to be there."""
     commands = trace.smooth(trace.applied)
+    mean_rates = (commands.derivative().value + motion.motors.derivative().value) / 2
     for motor, actuator in enumerate(robot.actuators):
-        rates = (commands.rate[:, motor] + motion.motors.rate[:, motor]) / 2
+        rates = mean_rates[:, motor]
         if actuator.effort_driven or not np.ptp(commands.value[:, motor]) > 1e-6:
             continue
         behind = commands.value[:, motor] - motion.motors.value[:, motor]

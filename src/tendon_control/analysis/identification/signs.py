@@ -28,6 +28,24 @@ _NEGATIVE_SHARE = 0.02  # of its bound, under zero, that a reversed tension sens
 _SMOOTHING = 0.2  # the weight of each new sample in the tensions' running mean
 
 
+class JointsByMotors:
+    """Says where the motors put the joints by the robot file, near the pose that it is given."""
+
+    def __init__(self, pose: Kinematics) -> None:
+        robot = pose.robot
+        solver = TensionSolver(robot)
+        solver.solve(pose, pose.holding_torque())
+        direct = joint_motors(robot)
+        self._start = pose.joint_positions[: len(robot.dofs)]
+        self._start_motors = solver.motor_positions() + self._start @ direct
+        has_motor = direct.any(axis=1, keepdims=True)
+        self._to_joints = np.where(has_motor, direct, motor_response(pose).joints)
+
+    def __call__(self, motors: Floats) -> Floats:
+        """Return the joints [rad or m] (d,) for the motors' positions [m or rad] (A,)."""
+        return np.array(self._start + self._to_joints @ (motors - self._start_motors))
+
+
 class SignWatch:
     """Is given samples from a robot's start on, and says which sensors are reversed.
 
@@ -40,12 +58,7 @@ class SignWatch:
         dofs = len(robot.dofs)
         self._robot = robot
         self._radian = radian_of(robot)
-        self._to_joints = motor_response(pose).joints
-        solver = TensionSolver(robot)
-        solver.solve(pose, pose.holding_torque())
-        start = pose.joint_positions[:dofs]
-        motors = solver.motor_positions() + start @ joint_motors(robot)
-        self._joints_at_zero = start - self._to_joints @ motors
+        self._joints_by = JointsByMotors(pose)
 
         # A row for each sensor, and a column for each joint and then for a constant.
         deviations = np.full((dofs, dofs + 1), 1e-6)
@@ -66,7 +79,7 @@ class SignWatch:
 
     def add(self, motors: Floats, joints: Floats, tensions: Floats) -> None:
         """Take a sample: motors (A,), joints [rad or m] (d,) and tensions [N] (T,), or NaN."""
-        implied = (self._joints_at_zero + self._to_joints @ motors) / self._radian
+        implied = self._joints_by(motors) / self._radian
         measured = joints / self._radian
         if self._first is None:
             self._first = np.array([implied, measured])

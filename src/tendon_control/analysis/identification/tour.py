@@ -172,8 +172,6 @@ class _TourPlanner:
         by_effort = np.array([actuator.effort_driven for actuator in robot.actuators])
         for digit in digits:
             is_told_pulls = by_effort[digit.motors].any()
-            if is_told_pulls:  # the torque law takes the joints where they are asked to go
-                self._wrong_joints[:, digit.dofs] = self._reachable[digit.dofs]
             has_a_motor_each = len(digit.motors) == len(digit.tendons)
             if has_a_motor_each and (robot.sensors.tensions or is_told_pulls):
                 self._strays[:, digit.tendons] = 0.0

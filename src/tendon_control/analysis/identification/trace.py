@@ -11,13 +11,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from tendon_control.core.compiled import Bools, Floats
+from tendon_control.core.compiled import Bools, Floats, Ints
 from tendon_control.model.robot import Robot
 from tendon_control.model.schema import ReversedSensors
 
 SAMPLE_TIME = 0.04  # [s] between smoothed samples
 _SMOOTHING_TIME = 0.02  # [s] the deviation of the Gaussian window that smooths them
 _FINE_STEPS = 20  # to a sample, of the grid on which that is done
+_FINE_TIME = SAMPLE_TIME / _FINE_STEPS  # [s]
 
 
 class HungWeight(NamedTuple):
@@ -28,19 +29,32 @@ class HungWeight(NamedTuple):
 
 
 class Smoothed(NamedTuple):
-    """Some channels (N, channels), with their derivatives by time."""
+    """Some smoothed channels, on a grid that is much finer than the samples."""
 
-    value: Floats
-    rate: Floats
-    acceleration: Floats
+    fine: Floats  # (channels, steps)
+
+    @property
+    def value(self) -> Floats:
+        """Each channel at the samples (N, channels)."""
+        return self.fine.T[::_FINE_STEPS]
+
+    def derivative(self) -> "Smoothed":
+        """Return the channels' rates of change."""
+        return Smoothed(np.gradient(self.fine, _FINE_TIME, axis=1))
 
     def later(self, times: Floats) -> Floats:
-        """Return each channel as it is a short time [s] (channels,) later."""
-        return self.value + times * (self.rate + 0.5 * times * self.acceleration)
+        """Return each channel (N, channels) as it is a time [s] (channels,) after the samples."""
+        channels, steps = self.fine.shape
+        whole, part = np.divmod(np.asarray(times) / _FINE_TIME, 1.0)
+        before = np.arange(0, steps, _FINE_STEPS)[:, None] + whole.astype(int)
+        first, second = (
+            self.fine[np.arange(channels), np.clip(at, 0, steps - 1)] for at in (before, before + 1)
+        )
+        return np.array(first + part * (second - first))
 
-    def of(self, channels: object) -> "Smoothed":
+    def of(self, channels: Ints | list[int]) -> "Smoothed":
         """Return some of the channels, by their places."""
-        return Smoothed(*(part[:, np.asarray(channels)] for part in self))
+        return Smoothed(self.fine[channels])
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,19 +95,16 @@ class Trace:
 
         All channels get the same symmetric window, which keeps the linear relations among them.
         """
-        step = SAMPLE_TIME / _FINE_STEPS
         times = self._fine_times()
-        edges = np.append(times - step / 2, times[-1] + step / 2)
+        edges = np.append(times, times[-1] + _FINE_TIME) - _FINE_TIME / 2
         edges = np.clip(edges, self.t[0], self.t[-1])
-        fine = np.empty((len(times), values.shape[1]))
-        for column, channel in enumerate(np.asarray(values, dtype=float).T):
+        fine = np.empty((values.shape[1], len(times)))
+        for row, channel in enumerate(np.asarray(values, dtype=float).T):
             areas = np.diff(self.t) * (channel[1:] + channel[:-1]) / 2  # so that no tick is skipped
             integral = np.interp(edges, self.t, np.append(0.0, np.cumsum(areas)))
-            fine[:, column] = np.diff(integral) / np.diff(edges)
-        value = gaussian_filter1d(fine, _SMOOTHING_TIME / step, axis=0, mode="nearest")
-        rate = np.gradient(value, step, axis=0)
-        acceleration = np.gradient(rate, step, axis=0)
-        return Smoothed(*(part[::_FINE_STEPS] for part in (value, rate, acceleration)))
+            fine[row] = np.diff(integral) / np.diff(edges)
+        width = _SMOOTHING_TIME / _FINE_TIME
+        return Smoothed(gaussian_filter1d(fine, width, axis=1, mode="nearest"))
 
     def throughout(self, holds: Bools) -> Bools:
         """Return for each sample whether something (N, ...) holds in all the ticks around it."""
@@ -109,8 +120,7 @@ class Trace:
         )
 
     def _fine_times(self) -> Floats:
-        step = SAMPLE_TIME / _FINE_STEPS
-        return self.t[0] + step * np.arange(int((self.t[-1] - self.t[0]) / step) + 1)
+        return self.t[0] + _FINE_TIME * np.arange(int((self.t[-1] - self.t[0]) / _FINE_TIME) + 1)
 
 
 def trace_columns(robot: Robot) -> dict[str, list[str]]:

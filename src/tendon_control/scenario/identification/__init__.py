@@ -1,0 +1,1 @@
+"""Take a robot through the motion from which it is identified, as a run like any other."""
