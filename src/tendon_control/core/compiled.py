@@ -7,6 +7,7 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numba.core.dispatcher import Dispatcher
+from numba.core.registry import CPUDispatcher
 from numpy.typing import NDArray
 
 from tendon_control.core.kernel_cache import KernelCache
@@ -44,12 +45,30 @@ def view_kernel(function: Function) -> Function:
     return _compile(function, allocates=True, inline="always")
 
 
+class _Kernel(CPUDispatcher):
+    """A kernel as Python calls it. Other kernels call `inner`, which is quicker to compile.
+
+    The code that unpacks Python's arguments is larger than most kernels, and few of them need it.
+    """
+
+    inner: Dispatcher
+
+    @property
+    def _numba_type_(self) -> Any:
+        return self.inner._numba_type_
+
+
 def _compile(function: Function, allocates: bool, **more: str) -> Function:
     options: Any = {"nogil": True, "error_model": "numpy", "_nrt": allocates, **more}
-    compiled: Any = numba.njit(**options)(function)
-    if isinstance(compiled, Dispatcher):  # NUMBA_DISABLE_JIT leaves the function as it is
-        cast(Any, compiled)._cache = KernelCache(compiled)
-    return cast(Function, compiled)
+    options["no_cfunc_wrapper"] = True
+    inner: Any = numba.njit(no_cpython_wrapper=True, **options)(function)
+    if not isinstance(inner, Dispatcher):  # NUMBA_DISABLE_JIT leaves the function as it is
+        return function
+    outer: Any = _Kernel(function, targetoptions={"nopython": True, **options})
+    outer.inner = inner
+    for dispatcher in (outer, inner):
+        dispatcher._cache = KernelCache(dispatcher)
+    return cast(Function, outer)
 
 
 def bind(function: Callable[..., Any], *arguments: Any) -> Callable[[], Any]:
