@@ -82,7 +82,7 @@ class Capability:
         arms = self.torque_map[:, motor]
         _, highest_pull = self._effort_bounds[motor]
         holding_pull = arms @ self._holding_torque / (arms @ arms)
-        move_per_torque = np.linalg.solve(self._joint_stiffness(), jacobian.T).T  # J K^-1
+        move_per_torque = np.linalg.solve(self.joint_stiffness(), jacobian.T).T  # J K^-1
         force_per_pull = np.linalg.pinv(move_per_torque @ jacobian.T) @ move_per_torque @ arms
         return np.array(force_per_pull * max(float(highest_pull - holding_pull), 0.0))
 
@@ -96,7 +96,7 @@ class Capability:
             tip: The link's name.
             surface: [N/m] the stiffness of what it presses on.
         """
-        stiffness = self._joint_stiffness()
+        stiffness = self.joint_stiffness()
         jacobian = self._linear_jacobian(tip)
         compliance = jacobian @ np.linalg.solve(stiffness, jacobian.T)
         worst = (0.0, "")
@@ -117,7 +117,7 @@ class Capability:
     def _linear_jacobian(self, tip: str) -> Floats:
         return self._pose.jacobian(tip)[:3]
 
-    def _joint_stiffness(self) -> Floats:
+    def joint_stiffness(self) -> Floats:
         """Return K [N m/rad] (d, d), with the motors held."""
         robot = self._robot
         stiffness = np.empty((len(robot.dofs), len(robot.dofs)))

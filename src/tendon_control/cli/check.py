@@ -7,9 +7,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from tendon_control.analysis.capability import HARD_SURFACE, Capability
+from tendon_control.analysis.estimate_errors import estimate_errors
 from tendon_control.core.compiled import Floats
 from tendon_control.core.errors import InputError
 from tendon_control.kinematics.forward import Kinematics
+from tendon_control.model.force_estimation import EstimateSource, estimate_source
 from tendon_control.model.load import load_robot
 from tendon_control.model.robot import Robot
 
@@ -36,6 +38,7 @@ def run(arguments: argparse.Namespace) -> int:
         _describe_tendons(robot),
         _describe_tip_forces(robot, capability, where),
         _describe_step_force(robot, capability),
+        _describe_estimates(robot, pose),
     ):
         for line in lines:
             print(line)
@@ -176,3 +179,23 @@ def _describe_step_force(robot: Robot, capability: Capability) -> Iterator[str]:
             f"One motor step changes the force on a {HARD_SURFACE:,.0f} N/m surface by up to "
             f"{force:.2g} N ({motor})."
         )
+
+
+def _describe_estimates(robot: Robot, pose: Kinematics) -> Iterator[str]:
+    """Say how well each tip without a force sensor can estimate its force."""
+    for tip in robot.tips:
+        if tip in robot.sensors.force:
+            continue
+        source = estimate_source(robot, tip)
+        if source is None:
+            yield f"{tip} has no force sensor, and nothing to estimate its force from."
+            continue
+        yield f"{tip} has no force sensor. The estimate from {source.value} is off by:"
+        for cause, error in estimate_errors(pose, tip, source):
+            yield f"  {error:.2g} N for {cause}"
+        if source is not EstimateSource.EFFORTS:
+            by_stretch = " or stiffness" if source is EstimateSource.STRETCH else ""
+            yield (
+                f"  1% for each 1% by which the moment arms{by_stretch} are wrong. "
+                "`tendonctl identify` measures them."
+            )

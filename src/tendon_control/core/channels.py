@@ -82,11 +82,20 @@ TIP_SHORTFALL = _tip("x y z", "_shortfall")
 TIP_FORCE_ESTIMATE = _tip("fx fy fz", "_estimate")
 TENSION_ESTIMATE = Group("tendon", ("tension_estimate",))
 TIP_DOUBTED = Group("tip", ("force_doubted",))  # 1 while its sensor is in doubt: push no further
+# The force that the stages act on: the sensor's, smoothed if it is noisy, and brought up to date or
+# completed by the estimate. For a tip without a sensor it is the estimate, less its error at rest.
+TIP_FORCE_BLENDED = _tip("fx fy fz", "_blended")
+TIP_FORCE_THRESHOLD = Group("tip", ("contact_threshold",))  # [N] by the noise, as measured
+# [s] by which the sensor trails the estimate, as measured; NaN before the first touch.
+TIP_SENSOR_LAG = Group("tip", ("sensor_lag",))
+# [s] by which sampling and smoothing delay the blended force; NaN if the estimate keeps it quick.
+TIP_FORCE_SMOOTHING = Group("tip", ("force_smoothing",))
 STATE = (
     *(CLOCK, MODE, JOINT_POSITION, JOINT_VELOCITY, TIP_POSITION, TIP_FORCE, TIP_CONTACT),
     *(TENSION, MOTOR_POSITION, APPLIED, LIMITED, STOP_REQUEST, LINK_DELAY),
     *(TIP_FORCE_SCALE, JOINT_POSITION_CMD, TIP_SHORTFALL),
     *(TIP_FORCE_ESTIMATE, TENSION_ESTIMATE, TIP_DOUBTED),
+    *(TIP_FORCE_BLENDED, TIP_FORCE_THRESHOLD, TIP_SENSOR_LAG, TIP_FORCE_SMOOTHING),
 )
 
 # From the trajectory generator.
@@ -175,6 +184,10 @@ class Places(Record):
     tip_force_estimate: int
     tension_estimate: int
     tip_doubted: int
+    tip_force_blended: int
+    tip_force_threshold: int
+    tip_sensor_lag: int
+    tip_force_smoothing: int
     joint_position_ref: int
     joint_velocity_ref: int
     joint_acceleration_ref: int

@@ -14,8 +14,8 @@ from tendon_control.model.transmission_settings import (
 )
 
 VERSION = 1  # of the newest format that this release reads
-_LEAST_CONTACT_FORCE = 0.1  # [N] however quiet the sensor is
-_CONTACT_DEVIATIONS = 7  # standard deviations, which noise alone practically never reaches
+LEAST_CONTACT_FORCE = 0.1  # [N] however quiet the sensor is
+CONTACT_DEVIATIONS = 7  # standard deviations, which noise alone practically never reaches
 
 
 class ForceSensorSettings(Settings):
@@ -115,7 +115,7 @@ class ForceSensorSettings(Settings):
     @property
     def contact_threshold(self) -> float:
         """The force [N] above which the tip is in contact, as noise alone does not reach it."""
-        return max(_LEAST_CONTACT_FORCE, _CONTACT_DEVIATIONS * self.noise)
+        return max(LEAST_CONTACT_FORCE, CONTACT_DEVIATIONS * self.noise)
 
 
 class ReversedSensors(Settings):

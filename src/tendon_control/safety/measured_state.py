@@ -17,7 +17,6 @@ from tendon_control.safety.joint_estimate import Mechanics
 
 _VELOCITY_TIME = 0.002  # [s] of the filter on velocities that come from positions
 _WILD = 10  # times the speed of a runaway; a sensed velocity beyond it is a spike
-_LETTING_GO = 0.7  # of the contact threshold, under which a contact ends
 RUNAWAY_MARGIN = 0.1  # [rad or m] past a limit, besides a tenth of the joint's range
 
 
@@ -58,7 +57,7 @@ def watched_joints(robot: Robot) -> RecordArray[WatchedJoint]:
 def fill_state(
     measurement: Measurement, mechanics: Mechanics, velocities: Floats, dt: float
 ) -> tuple[int, int]:
-    """Place the links, and fill in the state's joint velocities, tips, forces and contacts.
+    """Place the links, and fill in the state's joint velocities, tips and forces.
 
     Args:
         measurement: Its state is updated.
@@ -96,9 +95,6 @@ def fill_state(
         rotation = frames.rotation[sensor.link]
         force = _applied_force(sensor, measurement.raw_forces[tip], rotation, mechanics.gravity)
         store3(vector_at(state, at.tip_force, tip), force)
-        was_touching = state[at.tip_contact + tip] == 1.0
-        threshold = sensor.threshold * (_LETTING_GO if was_touching else 1.0)
-        state[at.tip_contact + tip] = 1.0 if norm3(force) > threshold else 0.0
         if norm3(force) > sensor.limit:
             found = (Fault.FORCE_LIMIT.value, tip)
     return found

@@ -74,6 +74,7 @@ class Sensing:
         self.positions = state[layout[channels.JOINT_POSITION]]
         self._velocities = state[layout[channels.JOINT_VELOCITY]]
         self._tip_forces = state[layout[channels.TIP_FORCE]]
+        self._blended_forces = state[layout[channels.TIP_FORCE_BLENDED]]
         self._contacts = state[layout[channels.TIP_CONTACT]]
         self._motors = state[layout[channels.MOTOR_POSITION]]
         self._tensions = state[layout[channels.TENSION]]
@@ -142,7 +143,7 @@ class Sensing:
         if sensors.joints:
             self.positions[:] = good.joints
         else:
-            self._estimate_joints(self.mechanics, good.motors, self._tip_forces, self.positions)
+            self._estimate_joints(self.mechanics, good.motors, self._blended_forces, self.positions)
 
         velocities = reading.velocities
         if self._bridges_joints:

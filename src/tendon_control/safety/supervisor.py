@@ -11,13 +11,15 @@ import numpy as np
 from tendon_control.control.stage import Setup
 from tendon_control.core import channels
 from tendon_control.core.channels import Layout
-from tendon_control.core.compiled import Floats
+from tendon_control.core.compiled import Floats, Ints
 from tendon_control.core.errors import RunError
 from tendon_control.core.faults import Fault
+from tendon_control.model.force_sensors import force_sensors
 from tendon_control.model.reading import Reading
 from tendon_control.safety.cross_check.checker import CrossChecker
 from tendon_control.safety.cross_check.diagnosis import Diagnosis
 from tendon_control.safety.device import Device
+from tendon_control.safety.force_observer.observer import ForceObserver
 from tendon_control.safety.lost_time import LostTime
 from tendon_control.safety.motor_output import MotorOutput
 from tendon_control.safety.responses import Action, describe
@@ -98,8 +100,7 @@ class Supervisor:
         self._carried = slice(  # from each answer to the next tick
             layout[channels.TIP_FORCE_SCALE].start, layout[channels.TIP_SHORTFALL].stop
         )
-        measured = (channels.TIP_POSITION, channels.TIP_FORCE, channels.TENSION)
-        self._stands_for_truth = np.r_[tuple(layout[group] for group in measured)]
+        self._stands_for_truth = _measured_truth(setup)
 
         self.sensing = Sensing(robot, layout, self._state, settings, hardware.coarse)
         self._torques = TorqueSensing(setup, self.sensing, ZEROING_TIME)
@@ -107,6 +108,7 @@ class Supervisor:
         self._zeroing = Zeroing(setup, self.sensing)
         self._output = MotorOutput(setup, self._state)
         self._checker = CrossChecker(setup, self.sensing, self._output.limits, hardware)
+        self._observer = ForceObserver(setup, self.sensing, self._checker.checks)
         self._unsafe_start: Diagnosis | None = None  # while set, the motors get no command at all
 
     def open(self, check_from: Callable[[Floats], bool] = lambda positions: False) -> None:
@@ -129,6 +131,7 @@ class Supervisor:
         self._actions.warm_up()
         self._cross_check(self.hardware.read(), period)  # compiled before anything moves
         self._output.apply(self._output.wanted)
+        self._observer.update(self._answered, 0.0)
         asked = [tip in robot.sensors.force and robot.sensors.force[tip].zero for tip in robot.tips]
         if any(asked) and not self._unsafe_start:
             samples = [self._sample_bias() for _ in range(math.ceil(ZEROING_TIME / period))]
@@ -154,6 +157,7 @@ class Supervisor:
         torque_finding = self._torques.update(reading, periods * period)
         self._clock[:] = self.t, self._number, self.t - reading.age
         symptom = self._cross_check(reading, periods * period)
+        self._observer.update(self._answered, periods * period)
         if reading.fault:
             self.latch(*reading.fault)
         elif self._unsafe_start:
@@ -168,6 +172,7 @@ class Supervisor:
             self.latch(Fault.STALE_TICK)
         if self._zeroing.update(self._answered):
             self._torques.zero()
+            self._observer.forget_drift()
 
         self._mode[:] = self.running, self._epoch, self.fault or 0
         tick = self._state.copy()
@@ -423,6 +428,7 @@ class Supervisor:
         self._torques.start(reading)
         if self.settings.cross_checks:
             self._unsafe_start = self._checker.start(self._output.leads)
+        self._observer.restart()
         if not keeps_holding:
             self._actions.hold()
         output = self._output
@@ -458,3 +464,12 @@ def _first_state(layout: Layout) -> Floats:
         state[layout[group]] = 0.0
     state[layout[channels.TIP_FORCE_SCALE]] = 1.0
     return state
+
+
+def _measured_truth(setup: Setup) -> Ints:
+    """Return where a tick has the tips' positions, their forces and the tensions, as best known."""
+    layout = setup.layout
+    is_sensed = np.repeat(force_sensors(setup.robot)["sensed"].all(axis=1), 3)
+    measured = np.r_[layout[channels.TIP_FORCE]]
+    forces = np.where(is_sensed, measured, np.r_[layout[channels.TIP_FORCE_BLENDED]])
+    return np.array(np.r_[layout[channels.TIP_POSITION], forces, layout[channels.TENSION]])

@@ -85,7 +85,9 @@ METRICS = {
     "force_error": _force_metric(
         "N", "Mean steady force error: from 0.5 s after the touch, or from `measure_from`."
     ),
-    "force_error_along": _force_metric("N", "Mean steady error along the wanted force."),
+    "force_error_along": _force_metric(
+        "N", "Mean steady error along the wanted force, or along a slope's normal if that is less."
+    ),
     "force_peak_along": _force_metric("%", "Largest steady error along the wanted force."),
     "force_ripple": _force_metric(
         "N", "Peak to peak of the steady force error; the norm over the axes."

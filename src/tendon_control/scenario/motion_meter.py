@@ -39,6 +39,7 @@ class TipTally(Record):
     wanted_position_column: int
     force_column: int
     wanted_force_column: int
+    normal_column: int  # of the surface's estimated normal; -1 if the run has none
     orientation_error_column: int
     tip_error: float  # [m]
     orientation_error: float  # [rad]
@@ -93,6 +94,7 @@ class MotionMeter:
         robot = scenario.robot
         surface = scenario.settings.surface
         changes = [change.at for change in surface.motion] if surface else []
+        has_normals = all(f"{tip}/nx_estimate" in columns for tip in robot.tips)
         self._totals = RunTally.one(
             time_column=columns.index("t"),
             period=scenario.period,
@@ -108,6 +110,7 @@ class MotionMeter:
             wanted_position_column=columns_of(robot.tips, "x_ref"),
             force_column=columns_of(robot.tips, "fx"),
             wanted_force_column=columns_of(robot.tips, "fx_ref"),
+            normal_column=columns_of(robot.tips, "nx_estimate") if has_normals else -1,
             orientation_error_column=columns_of(robot.tips, "orientation_error"),
             error_lowest=math.inf,
             error_highest=-math.inf,
@@ -167,7 +170,7 @@ def _add_row(
         wanted = _vector_in(row, tip.wanted_force_column)
         if norm3(wanted) > 0.0:
             force_is_wanted = True
-            _add_force(tip, totals, t, _vector_in(row, tip.force_column), wanted)
+            _add_force(tip, totals, row, wanted)
 
     too_early = t < totals.measure_from  # never, if that is NaN
     if not (force_is_wanted or too_early):
@@ -217,12 +220,14 @@ def _add_tension(totals: RunTally, tendon: MeteredTendon, tension: float) -> Non
 
 
 @kernel
-def _add_force(tip: TipTally, totals: RunTally, t: float, force: Triple, wanted: Triple) -> None:
-    """Update a tip's figures with its true and its wanted force [N] at `t` [s].
+def _add_force(tip: TipTally, totals: RunTally, row: Floats, wanted: Triple) -> None:
+    """Update a tip's figures with a row's true force, and the `wanted` one [N].
 
     Nothing counts before the touch. From then on a row belongs to the response to the touch, or,
     once the surface has begun to change, to the response to that. It may be steady besides.
     """
+    t = row[totals.time_column]
+    force = _vector_in(row, tip.force_column)
     force_size = norm3(force)
     wanted_size = norm3(wanted)
     in_contact = force_size > TOUCH_FORCE
@@ -239,6 +244,9 @@ def _add_force(tip: TipTally, totals: RunTally, t: float, force: Triple, wanted:
     error = add3(force, wanted, -1.0)
     error_size = norm3(error)
     error_along = abs(dot3(error, wanted)) / wanted_size
+    if tip.normal_column >= 0:
+        normal_error = abs(dot3(force, _vector_in(row, tip.normal_column)) - wanted_size)
+        error_along = normal_error if normal_error < error_along else error_along  # not if NaN
     band = SETTLING_BAND * wanted_size
     since_touch = t - tip.touch_time
     if t < totals.surface_changes_at or totals.surface_changes_at < tip.touch_time:

@@ -10,6 +10,7 @@ from tendon_control.control.trajectory.stage import TrajectoryGenerator
 from tendon_control.core import channels
 from tendon_control.core.channels import Layout
 from tendon_control.core.errors import InputError
+from tendon_control.model.force_estimation import feeling_tips
 from tendon_control.model.force_sensors import torque_tips
 from tendon_control.reference.curves import Curves
 from tendon_control.reference.headings import FORCE, TORQUE, robot_vocabulary
@@ -24,10 +25,7 @@ def stage_types(scenario: Scenario) -> list[type[Stage]]:
     asked = _reference(scenario).names
     pressing = [tip for tip in robot.tips if any(f"{tip}/{axis}" in asked for axis in FORCE)]
     for tip in pressing:
-        if tip not in robot.sensors.force:
-            lack = f"needs a force sensor on '{tip}', and {robot.path.name} has none."
-            cure = scenario.backend.force_sensor_cure
-            raise scenario.document.error(("reference",), f"{lack} {cure}")
+        _check_feeling(scenario, tip)
 
     twisting = [tip for tip in robot.tips if any(f"{tip}/{axis}" in asked for axis in TORQUE)]
     for tip in twisting:
@@ -83,6 +81,21 @@ def planned_curves(scenario: Scenario) -> Curves:
     player.place(scenario.start)
     limits = channel_limits(scenario.robot, scenario.settings.generator)
     return _reference(scenario).plan(player.values(), limits)
+
+
+def _check_feeling(scenario: Scenario, tip: str) -> None:
+    """Refuse a force on a tip that can neither measure nor estimate it."""
+    robot = scenario.robot
+    if tip not in feeling_tips(robot):
+        lack = (
+            f"needs a force sensor on '{tip}', and {robot.path.name} has none, nor the tension or "
+            "joint sensors on tendons, or the efforts of position motors, to estimate it from."
+        )
+        cure = scenario.backend.force_sensor_cure
+        raise scenario.document.error(("reference",), f"{lack} {cure}")
+    if tip not in robot.sensors.force and not scenario.settings.safety.cross_checks:
+        problem = f"'{tip}' has no force sensor, so it needs their estimate. Set this to true."
+        raise scenario.document.error(("safety", "cross_checks"), problem)
 
 
 def _check_order(scenario: Scenario, stages: Sequence[type[Stage]]) -> None:

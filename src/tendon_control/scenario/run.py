@@ -13,6 +13,7 @@ from tendon_control.control.impedance.stage import ImpedanceController
 from tendon_control.core.compiled import Floats
 from tendon_control.core.kept_warnings import KeptWarnings
 from tendon_control.kinematics.forward import Kinematics
+from tendon_control.model.force_estimation import feeling_tips
 from tendon_control.safety.supervisor import Supervisor
 from tendon_control.scenario.load import Scenario
 from tendon_control.scenario.motion_check import MotionCheck
@@ -187,7 +188,7 @@ def _warn_of_coarse_steps(scenario: Scenario) -> None:
         return
     stiffness = settings.surface.stiffness if settings.surface else HARD_SURFACE
     capability = Capability(Kinematics(robot).move_to(scenario.start))
-    force, motor = max(capability.step_force(tip, stiffness) for tip in robot.sensors.force)
+    force, motor = max(capability.step_force(tip, stiffness) for tip in feeling_tips(robot))
     tolerance = (settings.impedance or ImpedanceSettings()).tolerance
     if force > tolerance:
         _log.warning(

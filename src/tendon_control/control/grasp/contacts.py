@@ -5,7 +5,9 @@ import math
 from tendon_control.core.algebra import Triple, add3, dot3, norm3, scale3, store3
 from tendon_control.core.compiled import lean_kernel
 from tendon_control.core.records import Matrix3, Record, RecordArray, Vector3
+from tendon_control.model.force_estimation import feeling_tips
 from tendon_control.model.robot import Robot
+from tendon_control.model.schema import ForceSensorSettings
 
 _FORCE_MARGIN = 0.25  # the share of a sensor's limit that a plan keeps clear
 _PRIOR_WEIGHT = 0.01  # of the closing direction in a normal's fit; the nearest neighbour's is 1
@@ -46,7 +48,8 @@ def new_contacts(robot: Robot) -> RecordArray[GraspContact]:
         len(robot.tips), link=robot.tip_links, closing=any_direction, normal=any_direction
     )
     for contact, tip in zip(contacts, robot.tips, strict=True):
-        if sensor := robot.sensors.force.get(tip):
+        if tip in feeling_tips(robot):
+            sensor = robot.sensors.force.get(tip) or ForceSensorSettings()
             contact.max_force = (1 - _FORCE_MARGIN) * sensor.limit
         for shape in robot.bodies[contact.link].collisions:
             if shape.kind == "sphere":

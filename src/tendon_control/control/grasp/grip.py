@@ -130,8 +130,8 @@ def _advance_phase(
     """Update one tip's phase and timers, and take its closing direction from the reference."""
     approach.apart_for = 0.0 if approach.touches else approach.apart_for + dt
     asked_force = norm3(approach.asked)
-    has_sensor = contact.max_force > 0.0
-    if not (asked_force > 0.0 and has_sensor):
+    feels_force = contact.max_force > 0.0
+    if not (asked_force > 0.0 and feels_force):
         approach.phase = IDLE
         return
     store3(contact.closing, scale3(approach.asked, 1.0 / asked_force))

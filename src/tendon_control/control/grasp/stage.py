@@ -34,6 +34,7 @@ from tendon_control.core.faults import Fault
 from tendon_control.core.records import One, RecordArray
 from tendon_control.kinematics.forward import update_frames
 from tendon_control.kinematics.frames import Frames, point_in_root
+from tendon_control.model.force_estimation import feeling_tips
 
 # [N] how much more sideways force the contact could bear, by the assumed friction.
 FRICTION_MARGIN = Group("tip", ("friction_margin",))
@@ -80,7 +81,7 @@ class GraspOptimizer(Stage):
         channels.CLOCK,
         channels.MODE,
         channels.JOINT_POSITION,
-        channels.TIP_FORCE,
+        channels.TIP_FORCE_BLENDED,
         channels.TIP_CONTACT,
         channels.TIP_POSITION_REF,
         channels.TIP_FORCE_REF,
@@ -95,10 +96,12 @@ class GraspOptimizer(Stage):
 
     @classmethod
     def is_needed(cls, task: Task) -> bool:
-        """Return whether the scenario has `grasp`. Raises InputError without force sensors."""
+        """Return whether the scenario has `grasp`. Raises InputError if no tip feels force."""
         asked = cls.section in task.sections
-        if asked and not task.robot.sensors.force:
-            raise InputError("needs force sensors on the tips. Add them.")
+        if asked and not feeling_tips(task.robot):
+            raise InputError(
+                "needs force sensors on the tips, or others to estimate the force from. Add them."
+            )
         return asked
 
     def __init__(self, setup: Setup, settings: GraspSettings) -> None:
@@ -151,10 +154,10 @@ class GraspOptimizer(Stage):
 def _check_robot(setup: Setup) -> None:
     """Raise InputError if the robot cannot grasp."""
     robot = setup.robot
-    if len(robot.sensors.force) < 2:
+    if len(feeling_tips(robot)) < 2:
         raise InputError(
-            f"{setup.source}: grasp: needs two tips with force sensors, and {robot.path} has "
-            f"{len(robot.sensors.force)}. Add them, or remove this section."
+            f"{setup.source}: grasp: needs two tips that feel force, and {robot.path} has "
+            f"{len(feeling_tips(robot))}. Add sensors, or remove this section."
         )
     for actuator in robot.actuators:
         if actuator.effort_driven:
@@ -211,10 +214,10 @@ def _all_finite(values: Floats) -> bool:
 
 @kernel
 def _forces_are_finite(tick: Floats, at: Places, contacts: RecordArray[GraspContact]) -> bool:
-    """Return whether every tip that has a force sensor has a reading."""
+    """Return whether every tip that feels force has a reading."""
     for tip, contact in enumerate(contacts):
-        has_sensor = contact.max_force > 0.0
-        if has_sensor and not _all_finite(vector_at(tick, at.tip_force, tip)):
+        feels_force = contact.max_force > 0.0
+        if feels_force and not _all_finite(vector_at(tick, at.tip_force_blended, tip)):
             return False
     return True
 
@@ -239,9 +242,9 @@ def _read_tips(
             approach.offset[axis] = position - _finite_or_zero(reference[axis])
         contact.astray = norm3(cross3(approach.offset, contact.closing))
         store3(contact.centre, point_in_root(frames, contact.link, contact.pad_offset))
-        has_sensor = contact.max_force > 0.0
-        if has_sensor:
-            store3(contact.measured, vector_at(tick, at.tip_force, tip))
+        feels_force = contact.max_force > 0.0
+        if feels_force:
+            store3(contact.measured, vector_at(tick, at.tip_force_blended, tip))
 
 
 @kernel

@@ -98,9 +98,9 @@ def update_admittance(tip: TipState, loop: ForceLoop, max_bandwidth: float) -> N
         error = add3(error, _across(tip.anchor.slip, tip.direction), -sideways_stiffness)
     displacement = _displacement_to_remove(error, tip)
 
+    tip.bandwidth = _stable_bandwidth(tip, loop.period, max_bandwidth)
     if not _would_wind_up(tip, displacement):
-        share = _stable_bandwidth(tip, loop.period, max_bandwidth) * dt
-        store3(tip.integral_offset, add3(tip.integral_offset, displacement, share))
+        store3(tip.integral_offset, add3(tip.integral_offset, displacement, tip.bandwidth * dt))
     _cancel_reference_motion(tip)
 
     proportional = scale3(displacement, _PROPORTIONAL_GAIN * tip.oscillation.gain_scale)

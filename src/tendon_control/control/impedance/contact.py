@@ -14,7 +14,9 @@ from tendon_control.control.impedance.learning import (
     learn_contact,
     start_learning,
 )
+from tendon_control.control.impedance.sliding import forget_slope
 from tendon_control.control.impedance.state import (
+    BOUNCE_TIME,
     ForceLoop,
     TipState,
     compliance_along,
@@ -29,7 +31,6 @@ LAG_PHASE = 0.55  # [rad] of phase that the loop's lag may cost at its bandwidth
 SAMPLING_LAG = 1.5  # [ticks] that sampling and holding add to that lag
 SATURATION_TIME = 0.008  # [s] at a motor's limit, after which an integrator stops pushing
 
-_BOUNCE_TIME = 0.1  # [s]; a shorter loss of contact keeps what was learnt
 _LEAST_ALIGNMENT = 0.3  # the cosine between F and n, below which a contact is not the wanted one
 _FOUND_SHARE = 0.5  # of the wanted force, from which a tip has found something that bears it
 _ERROR_THRESHOLDS = 10.0  # times the contact threshold: an error that is never cut
@@ -41,8 +42,9 @@ _RETURN_RATE = 5.0  # [1/s] at which the offset fades once no force is wanted
 _LEAST_RETURN_SPEED = 1e-5  # [m/s], so that it reaches zero
 _RETURN_FORCE = 2.0  # [N]; a return towards the surface is as slow as the approach for this force
 
-_FASTEST_PRESS = 0.2  # [m/s] of a rigid tip, once its force has risen by the wanted one
-_SLOWEST_PRESS = 0.005  # [m/s] that it may always have
+_FASTEST_PRESS = 1.5  # [m/s] of a tip, once its force has risen by the wanted one
+_FASTEST_RIGID_PRESS = 0.2  # [m/s] the same, if it does not yield
+_SLOWEST_PRESS = 0.005  # [m/s] that such a tip may always have
 _NEARLY_THERE = 0.8  # of the wanted force, from which its speed is left to the law
 
 _ALLOWED_SHORTFALL = 1e-4  # [m] beyond which the offset is drawn back to what the joints can reach
@@ -71,7 +73,8 @@ def begin_complying(
     store3(tip.last_offset, total_offset(tip))
     remember(tip, history)
     if _is_pressing(tip):
-        if tip.free_for > _BOUNCE_TIME:
+        begins_to_press = norm3(tip.wanted_force) > 0.0 and not tip.estimate.was_asked
+        if tip.free_for > BOUNCE_TIME or begins_to_press:
             _note_touch(tip, loop, history)
         tip.free_for = 0.0
         if tip.model.effort_driven and norm3(tip.wanted_force) > 0.0:
@@ -84,7 +87,7 @@ def begin_complying(
         return
 
     tip.free_for += loop.dt
-    if tip.free_for > _BOUNCE_TIME:
+    if tip.free_for > BOUNCE_TIME:
         forget_contact(tip, loop)
     settle(tip)
     if may_move_freely:
@@ -108,14 +111,14 @@ def accept_law(tip: TipState) -> bool:
 
 
 @lean_kernel
-def finish_complying(tip: TipState, dt: float) -> None:
+def finish_complying(tip: TipState, loop: ForceLoop) -> None:
     """Count how far a tip has gone in vain, and take back what its joints could not follow."""
     n = tip.direction
     wanted = norm3(tip.wanted_force)
     if tip.waits:
         _shift_offset(tip, add3(tip.last_offset, total_offset(tip), -1.0))
-    elif tip.needs_law and wanted > 0.0 and is_rigid(tip):
-        _limit_advance(tip, wanted, dt)
+    elif tip.needs_law and wanted > 0.0:
+        _limit_advance(tip, loop, wanted)
     if wanted > 0.0 and dot3(n, tip.force) < _FOUND_SHARE * wanted:
         advance = dot3(n, total_offset(tip)) - dot3(n, tip.last_offset)
         tip.travelled = max(tip.travelled + advance, 0.0)
@@ -127,8 +130,8 @@ def finish_complying(tip: TipState, dt: float) -> None:
 
 
 @lean_kernel
-def _limit_advance(tip: TipState, wanted: float, dt: float) -> None:
-    """Let a rigid tip press on only as fast as the rise of its force since the touch bears out.
+def _limit_advance(tip: TipState, loop: ForceLoop, wanted: float) -> None:
+    """Let a tip press on only as fast as the rise of its force since the touch bears out.
 
     A sensor's bias reads as a contact that never stiffens. The law would take that for a very soft
     surface, and hit the real one at speed. `wanted` [N] is the wanted force's magnitude.
@@ -136,7 +139,9 @@ def _limit_advance(tip: TipState, wanted: float, dt: float) -> None:
     along = dot3(tip.direction, tip.force)
     if along < _NEARLY_THERE * wanted:
         share = (along - tip.estimate.force_at_touch) / wanted
-        allowed = max(share * _FASTEST_PRESS, _SLOWEST_PRESS) * dt
+        fastest = _FASTEST_RIGID_PRESS if is_rigid(tip) else _FASTEST_PRESS
+        slowest = _SLOWEST_PRESS if is_rigid(tip) else 2.0 * _approach_speed(tip, loop)
+        allowed = max(share * fastest, slowest) * loop.dt
         advance = dot3(tip.direction, add3(total_offset(tip), tip.last_offset, -1.0))
         if advance > allowed:
             _shift_offset(tip, scale3(tip.direction, allowed - advance))
@@ -177,6 +182,7 @@ def settle(tip: TipState) -> None:
     store3(tip.paper.kp, _ZERO)
     store3(tip.paper.kv, _ZERO)
     tip.law_is_new = True
+    tip.bandwidth = 0.0
 
 
 @lean_kernel
@@ -187,7 +193,7 @@ def bounded_force_error(tip: TipState) -> Triple:
     """
     error = force_error(tip)
     confirmed_force = min(norm3(tip.force), tip.last_force)
-    always_allowed = _ERROR_THRESHOLDS * tip.model.contact_threshold
+    always_allowed = _ERROR_THRESHOLDS * tip.threshold
     largest = max(norm3(tip.wanted_force), always_allowed, confirmed_force)
     return scale3(error, min(largest / max(norm3(error), 1e-12), 1.0))
 
@@ -214,6 +220,7 @@ def _is_pressing(tip: TipState) -> bool:
 def _note_touch(tip: TipState, loop: ForceLoop, history: TipHistory) -> None:
     """Start the estimates afresh, and anchor the tip where it is."""
     start_learning(tip, loop, history)
+    forget_slope(tip)
     store3(tip.anchor.point, add3(tip.position, tip.reference, -1.0))
     store3(tip.anchor.point_at_touch, tip.anchor.point)
     store3(tip.anchor.slip, _ZERO)
@@ -227,10 +234,16 @@ def _gentle_speed_per_newton(tip: TipState, loop: ForceLoop) -> float:
 
 
 @lean_kernel
+def _approach_speed(tip: TipState, loop: ForceLoop) -> float:
+    """Return the speed [m/s] at which a tip seeks a surface."""
+    gentle_speed = norm3(tip.wanted_force) * _gentle_speed_per_newton(tip, loop)
+    return min(loop.approach_speed, gentle_speed)
+
+
+@lean_kernel
 def _approach(tip: TipState, loop: ForceLoop) -> None:
     """Creep along the wanted force."""
-    gentle_speed = norm3(tip.wanted_force) * _gentle_speed_per_newton(tip, loop)
-    speed = min(loop.approach_speed, gentle_speed)
+    speed = _approach_speed(tip, loop)
     store3(tip.integral_offset, add3(tip.integral_offset, tip.direction, loop.dt * speed))
 
 

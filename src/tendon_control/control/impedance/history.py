@@ -10,7 +10,7 @@ from tendon_control.core.algebra import add3, dot3, store3
 from tendon_control.core.compiled import lean_kernel
 from tendon_control.core.records import Record, RecordArray, Vector3
 
-_LONGEST_LAG = 0.06  # [s] from a command to its force, that can be estimated
+_LONGEST_LAG = 0.075  # [s] from a command to its force, that can be estimated
 _FEWEST_LAGS = 12  # [ticks] that can be estimated however slow the ticks are
 
 
@@ -26,8 +26,11 @@ class LagFit(Record):
     """How well the command's rise since a touch, delayed by one lag, explains the force's rise."""
 
     command_at_touch: float  # [m] along n
+    position_at_touch: float  # [m] along n
+    command_sum: float  # [m] the sum of the command's rise
+    command_energy: float  # [m^2] the sum of its square
     correlation: float  # [m N] the sum of the command's rise times the force's
-    command_energy: float  # [m^2] the sum of the command's rise squared
+    misfit: float  # [N^2] the sum of the squares that a straight line leaves of the force's rise
 
 
 class TipHistory(NamedTuple):

@@ -28,6 +28,7 @@ from tendon_control.control.impedance.latency import (
 )
 from tendon_control.control.impedance.per_tip_laws import PerTipLaws
 from tendon_control.control.impedance.settings import ImpedanceSettings, load_law, takes_options
+from tendon_control.control.impedance.sliding import follow_slope
 from tendon_control.control.impedance.state import (
     ForceLoop,
     TipState,
@@ -43,12 +44,15 @@ from tendon_control.core.faults import Fault
 from tendon_control.core.records import One, RecordArray
 from tendon_control.core.registry import FORCE_LAWS
 from tendon_control.model.dependence import dofs_of_links, motors_of_links
+from tendon_control.model.force_estimation import feeling_tips
 from tendon_control.model.robot import Robot
 
 logger = logging.getLogger(__name__)
 
 # While a tip presses: the surface's stiffness [N/m], the tendons' over their file's, the lag [s].
 _ESTIMATES = channels.Group("tip", ("stiffness_estimate", "tendon_scale_estimate", "lag_estimate"))
+# While a tip presses: the unit normal into the surface, at first along the wanted force.
+SURFACE_NORMAL = channels.Group("tip", ("nx_estimate", "ny_estimate", "nz_estimate"))
 _LONGEST_STEP = 2.0  # [periods] by which one tick advances, however many were missed
 
 
@@ -61,7 +65,7 @@ class TipWatch(NamedTuple):
 
 
 class ImpedanceController(Stage):
-    """Fills in the offset Xf + dX of each tip that has a force sensor, by the chosen force law."""
+    """Fills in the offset Xf + dX of each tip that feels force, by the chosen force law."""
 
     name = "impedance_controller"
     topic = "compliant_reference"
@@ -73,7 +77,10 @@ class ImpedanceController(Stage):
         channels.MODE,
         channels.JOINT_POSITION,
         channels.JOINT_VELOCITY,
-        channels.TIP_FORCE,
+        channels.TIP_FORCE_BLENDED,
+        channels.TIP_FORCE_THRESHOLD,
+        channels.TIP_FORCE_SMOOTHING,
+        channels.TIP_SENSOR_LAG,
         channels.TIP_CONTACT,
         channels.TIP_DOUBTED,
         channels.LIMITED,
@@ -87,13 +94,13 @@ class ImpedanceController(Stage):
         channels.MOTOR_POSITION,
         channels.JOINT_POSITION_CMD,
     )
-    writes = (channels.TIP_OFFSET, _ESTIMATES, channels.STOP_REQUEST)
+    writes = (channels.TIP_OFFSET, _ESTIMATES, SURFACE_NORMAL, channels.STOP_REQUEST)
 
     @classmethod
     def is_needed(cls, task: Task) -> bool:
         """Return whether a tip that feels force is to press, to grasp or to yield."""
         asked = task.presses or bool({cls.section, "grasp"} & task.sections)
-        return asked and bool(task.robot.sensors.force)
+        return asked and bool(feeling_tips(task.robot))
 
     def __init__(self, setup: Setup, settings: ImpedanceSettings) -> None:
         super().__init__(setup, settings)
@@ -101,7 +108,11 @@ class ImpedanceController(Stage):
         moves_tip = motors_of_links(robot)[robot.tip_links]
         histories = new_histories(len(robot.tips), setup.period)
         self._places = setup.layout.places
-        self._loop = ForceLoop.one(period=setup.period, estimates_at=setup.layout[_ESTIMATES].start)
+        self._loop = ForceLoop.one(
+            period=setup.period,
+            estimates_at=setup.layout[_ESTIMATES].start,
+            normals_at=setup.layout[SURFACE_NORMAL].start,
+        )
         self._tips = _new_tips(robot, moves_tip)
         self._watch = TipWatch(histories, new_motor_trails(robot), moves_tip)
         self._model = new_elastic_model(robot)
@@ -169,16 +180,14 @@ class ImpedanceController(Stage):
 def _new_tips(robot: Robot, moves_tip: Bools) -> RecordArray[TipState]:
     """Return a state for each tip, with its `model` filled in. `moves_tip` is (tips, A)."""
     tips = TipState.array(len(robot.tips))
+    tips["estimate"]["proven_lag"] = math.inf
     dof_counts = dofs_of_links(robot)[robot.tip_links].sum(axis=1)
     for index, name in enumerate(robot.tips):
         motors = [robot.actuators[motor] for motor in np.flatnonzero(moves_tip[index])]
-        sensor = robot.sensors.force.get(name)
         model = tips[index].model
         model.link = robot.link_index(name)
         model.first_motor = int(moves_tip[index].argmax())
-        model.contact_threshold = sensor.contact_threshold if sensor else math.inf
         model.motor_lag = max((motor.lag for motor in motors), default=0.0)
-        model.sample_time = 1 / sensor.rate if sensor and sensor.rate else 0.0
         model.underactuated = len(motors) < dof_counts[index]
         model.effort_driven = any(motor.effort_driven for motor in motors)
     return tips
@@ -235,6 +244,7 @@ def _before_law(
                 grip(tip, loop)
         else:
             tip.complying = True
+            follow_slope(tip, loop)
             history = TipHistory(watch.histories.samples[index], watch.histories.lag_fits[index])
             begin_complying(tip, loop, history, tick[at.running] == 1.0)
             any_needs_law |= tip.needs_law
@@ -253,13 +263,15 @@ def _after_law(
             tick[at.stop_request] = Fault.BAD_COMMAND.value
             tick[at.stop_subject] = tip.model.first_motor
         elif tip.complying:
-            finish_complying(tip, loop.dt)
+            finish_complying(tip, loop)
             stretched = compliance_along(tip) * norm3(tip.wanted_force) if tip.touching else 0.0
             if tip.travelled > loop.travel + stretched:
                 tick[at.stop_request] = Fault.NO_CONTACT.value
                 tick[at.stop_subject] = index
         store3(vector_at(tick, at.tip_offset, index), total_offset(tip))
         store3(vector_at(tick, loop.estimates_at, index), _logged_estimates(tip, loop.period))
+        shown = 1.0 if tip.free_for == 0.0 else math.nan
+        store3(vector_at(tick, loop.normals_at, index), scale3(tip.slope.normal, shown))
 
 
 @kernel
@@ -269,7 +281,13 @@ def _read_tip(tick: Floats, at: Places, index: int, tip: TipState) -> None:
     if not force_scale < 1.0:  # also NaN, in a run without a tension optimizer
         force_scale = 1.0
     store3(tip.wanted_force, scale3(vector_at(tick, at.tip_force_ref, index), force_scale))
-    store3(tip.force, vector_at(tick, at.tip_force, index))
+    store3(tip.force, vector_at(tick, at.tip_force_blended, index))
+    tip.threshold = tick[at.tip_force_threshold + index]
+    smoothing = tick[at.tip_force_smoothing + index]
+    sensor_lag = tick[at.tip_sensor_lag + index]
+    tip.sensor_lag = sensor_lag if math.isfinite(sensor_lag) else 0.0
+    tip.is_blended = math.isnan(smoothing)
+    tip.smoothing = 0.0 if tip.is_blended else smoothing
     store3(tip.shortfall, vector_at(tick, at.tip_shortfall, index))
     reference = vector_at(tick, at.tip_position_ref, index)
     for axis in range(3):

@@ -7,6 +7,7 @@ from tendon_control.core.algebra import Triple, add3, dot3, rotate3
 from tendon_control.core.compiled import lean_kernel
 from tendon_control.core.records import Matrix3, Record, Vector3
 
+BOUNCE_TIME = 0.1  # [s]; a shorter loss of contact keeps what was learnt
 _RIGID = 1e-9  # [m/N] the trace of C below which a robot has no elastic part
 
 
@@ -20,6 +21,7 @@ class ForceLoop(Record):
     travel: float  # [m] that a tip may go without finding half the wanted force
     least_compliance: float  # [m/N] of the stiffest surface that may be touched
     estimates_at: int  # where the estimates that are logged start in a tick
+    normals_at: int  # likewise, the surfaces' normals
 
 
 class TipModel(Record):
@@ -27,9 +29,7 @@ class TipModel(Record):
 
     link: int  # its place in `robot.links`
     first_motor: int  # the place in `robot.actuators` of a motor that moves it, to name in a fault
-    contact_threshold: float  # [N] the least force that counts as contact; inf without a sensor
     motor_lag: float  # [s] the time constant of its slowest motor
-    sample_time: float  # [s] between the samples of a sensor that has a rate of its own, or 0
     underactuated: bool  # it has too few motors to steer its force
     effort_driven: bool  # its motors take efforts, so the dynamics controller does the pressing
 
@@ -48,14 +48,40 @@ class ContactEstimate(Record):
     surface_compliance: float  # [m/N] b
     tendon_scale: float  # a: the tendons' true compliance, over the model's
     lag: int  # [ticks] d, from a command to its force
+    first_lag: int  # [ticks] what d was taken to be at the touch
+    proven_lag: float  # [s] d at the end of the last touch, which is kept; inf before the first
     age: float  # [s] of contact since the touch
     ticks: int  # the same, counted
-    stretch_at_touch: float  # [m] command minus position
+    was_asked: bool  # whether more than zero force was wanted at the touch
+    sense: float  # 1 if the force had to rise from there, and -1 if it had to fall
     position_at_touch: float  # [m]
     force_at_touch: float  # [N]
     indentation: float  # [m] how far the tip is past where it touched
-    peak_force: float  # [N] the largest since the touch
-    peak_stretch: float  # [m] the largest n' C F since the touch: what the model expects
+    swing: float  # [N] the furthest that the force has been from its value at the touch
+    rise_sum: float  # [N] the sum over the ticks of the force's rise since the touch
+    rise_squares: float  # [N^2] the sum of its square
+
+
+class SlopeEstimate(Record):
+    """The surface under a tip that the reference slides over it."""
+
+    gradient: Vector3  # g, across n: the surface lies g . ds deeper after a move ds across n
+    bend: Vector3  # [1/m] the change of g for each metre slid
+    normal: Vector3  # the unit vector into the surface
+    force: Vector3  # [N] F, smoothed
+    normal_share: float  # 1 to control the normal force, and 0 to control F . n
+    is_sliding: bool
+    last_depth: float  # [m] the offset dX along n, before the law last moved it
+
+
+class SlidingWatch(Record):
+    """How a sliding tip's force answers it, from which the surface's compliance is followed."""
+
+    force_power: float  # [N^2] the mean square of the force's second difference
+    position_power: float  # [m^2] of the position's
+    cross_power: float  # [N m] the mean of their product
+    error: float  # [N] along n, a tick ago
+    error_for: float  # [s] that it has been large, and of one sign
 
 
 class OscillationWatch(Record):
@@ -94,6 +120,10 @@ class TipState(Record):
     force: Vector3  # [N] F, which the tip applies
     position: Vector3  # [m] X
     velocity: Vector3  # [m/s]
+    threshold: float  # [N] the least force that counts as contact, by its noise
+    is_blended: bool  # F draws on the model's estimate, so it is likely to be quick
+    sensor_lag: float  # [s] by which its sensor trails the model's estimate; 0 if unknown
+    smoothing: float  # [s] by which F is known to be late, if not
     reference: Vector3  # [m] Xd
     reference_step: Vector3  # [m] its change since the last tick
     shortfall: Vector3  # [m] the last target, minus where the joints' command put the tip
@@ -116,6 +146,7 @@ class TipState(Record):
     last_offset: Vector3  # [m] Xf + dX as this tick began
     complying: bool  # in this tick it approaches, presses or returns: it is neither held nor grips
     needs_law: bool  # in this tick it presses, so the law moves its offset
+    bandwidth: float  # [rad/s] of its force loop; 0 if the law does not say, which learns no slope
     law_is_new: bool  # the law has yet to move it since a touch, a reset or a change of law
 
     newest_sample: int  # its place in the tip's history
@@ -123,6 +154,8 @@ class TipState(Record):
     estimate: ContactEstimate
     oscillation: OscillationWatch
     anchor: SlipAnchor
+    slope: SlopeEstimate
+    sliding_watch: SlidingWatch
     paper: PaperLawState
 
 

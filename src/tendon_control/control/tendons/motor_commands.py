@@ -11,7 +11,8 @@ An effort motor is told its pull. A position motor, which has no net pull at x0,
 
 The stretch that a contact force causes is left out, since the force loop finds it whatever the
 true stiffness. Tension sensors move `correction` only along N, so they never fight that loop.
-Joint sensors move it along A', slowly, and only while the joints are still and free.
+Joint sensors move it along A' while the tips are free: slowly at rest, and in a move by as much
+as wrong moment arms could explain, so that a contact which is not yet felt is never pushed against.
 """
 
 import math
@@ -31,6 +32,8 @@ _URGENCY = 2.5  # times the tension rate, while a tendon is near slack or over i
 _MOST_TENSION_GAIN = 0.1  # the share of a tension error that one tick may correct
 _LIMITED_SHARE = 0.25  # of the tension rate, while a motor is at a limit
 _STILL = 0.1  # [rad/s]; any faster, and a sensor's delay would look like a pose error
+_LEARNING_RATE = 40.0  # [1/s] at which a moving finger's pose error is corrected
+_WORST_ARMS = 0.3  # the share of a tendon's travel that this may add to it
 _MOST_CORRECTION = 0.005  # [m]
 _ESTIMATE_ALLOWANCE = 1.04  # times the highest planned tension, that an estimate may reach
 _LEAST_READY = 0.2  # the share of the wanted force that is allowed whatever the sensors show
@@ -44,6 +47,7 @@ class _CorrectionGains(NamedTuple):
     smoothing: float  # of the wanted internal pull minus the smoothed one
     tension: float  # of the smoothed internal pull minus the measured one
     trim: float  # of the pose error
+    learning: float  # of the pose error that the motors' own lag does not explain
     has_sensors: bool  # whether the tensions are measured
 
 
@@ -83,6 +87,7 @@ def command_group(
     _find_internal_part(winding, state, group, state.holding_pulls)
     _find_internal_part(winding, state, group, state.pressing_pulls)
     _find_internal_part(winding, state, group, state.measured_pulls)
+    _find_unexplained_errors(winding, state, group)
     _heed_estimates(winding, state, group, tensions, estimates)
     gains = _choose_gains(winding, state, group, tensions, touching)
     _command_positions(winding, state, group, gains, touching)
@@ -250,11 +255,13 @@ def _choose_gains(
     trim_gain = loop.trim_rate * dt if is_free else 0.0
     trim_gain /= 1.0 + (speed / _STILL) ** 2
 
+    learning_gain = 0.0 if touching or loop.trim_rate == 0.0 else min(_LEARNING_RATE * dt, 0.2)
+
     for i in group_motors(winding, group):
         if state.motors[i].limited:  # anti-windup
             trim_gain = 0.0
             tension_gain *= _LIMITED_SHARE
-    return _CorrectionGains(smoothing, tension_gain, trim_gain, has_sensors)
+    return _CorrectionGains(smoothing, tension_gain, trim_gain, learning_gain, has_sensors)
 
 
 @lean_kernel
@@ -300,8 +307,54 @@ def _command_positions(
                 extra_pull -= (1.0 - _SENSED_SHARE) * internal_change
             largest = max(_MOST_CORRECTION, abs(motor.correction))  # a take-over may leave more
             motor.correction += extra_pull / stiffness + gains.trim * travel_error
+            motor.correction += _learn_arms(winding, state, group, i, gains.learning)
             motor.correction = clip(motor.correction, -largest, largest)
         motor.command = feedforward + motor.correction
+
+
+@lean_kernel
+def _learn_arms(winding: Winding, state: TensionState, group: int, i: int, gain: float) -> float:
+    """Return this tick's correction [m] of motor `i` for moment arms that are not the file's.
+
+    The joints' lag behind their command is compared with the motors' own, so a delay that both
+    share is no error. `gain` is the share of the difference that is to be removed.
+    """
+    loop = state.loop[0]
+    speed = 0.0  # [m/s] of the tendon, were every joint to move it the same way
+    step = 0.0
+    for dof in group_dofs(winding, group):
+        demand = state.demands[dof]
+        speed += abs(winding.arms[dof, i]) * min(
+            abs(demand.velocity), abs(demand.measured_velocity)
+        )
+        step += winding.arms[dof, i] * demand.unexplained_error
+    most = _WORST_ARMS * speed * loop.dt
+    return clip(gain * step, -most, most)
+
+
+@lean_kernel
+def _find_unexplained_errors(winding: Winding, state: TensionState, group: int) -> None:
+    """Fill in each joint's pose error, less the part that the motors' trail stands for.
+
+    It uses the factor of A D A' that `_factor_stiffness` left in `spare_matrix`.
+    """
+    loop = state.loop[0]
+    dofs = group_dofs(winding, group)
+    turn = state.spare_vector  # first A D trail, and then the joints' turn (A D A')^-1 A D trail
+    for row in range(len(dofs)):
+        turn[row] = 0.0
+    for i in group_motors(winding, group):
+        motor = state.motors[i]
+        travel_rate = 0.0
+        for dof in dofs:
+            travel_rate += winding.arms[dof, i] * state.demands[dof].velocity
+        trail = motor.applied - motor.position - (loop.link_delay + motor.lag) * travel_rate
+        for row in range(len(dofs)):
+            turn[row] += winding.arms[dofs[row], i] * winding.motors[i].stiffness * trail
+    cholesky_solve(state.spare_matrix, len(dofs), turn)
+    for row in range(len(dofs)):
+        demand = state.demands[dofs[row]]
+        demand.unexplained_error = demand.position_error - turn[row]
 
 
 @lean_kernel

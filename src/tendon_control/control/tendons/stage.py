@@ -51,6 +51,8 @@ class TensionOptimizer(Stage):
         channels.CLOCK,
         channels.MODE,
         channels.JOINT_POSITION,
+        channels.JOINT_VELOCITY,
+        channels.MOTOR_POSITION,
         channels.TIP_CONTACT,
         channels.TENSION,
         channels.TENSION_ESTIMATE,
@@ -175,9 +177,11 @@ def _read_tick(tick: Floats, at: Places, state: TensionState) -> None:
     for dof, demand in enumerate(state.demands):
         demand.velocity = tick[at.joint_velocity_cmd + dof]
         demand.position_error = tick[at.joint_position_cmd + dof] - tick[at.joint_position + dof]
+        demand.measured_velocity = tick[at.joint_velocity + dof]
         demand.torque = tick[at.joint_torque_cmd + dof] if at.joint_torque_cmd >= 0 else math.nan
     for i, motor in enumerate(state.motors):
         motor.applied = tick[at.applied + i]
+        motor.position = tick[at.motor_position + i]
         motor.limited = tick[at.limited + i] > 0.0
         motor.command = math.nan
 

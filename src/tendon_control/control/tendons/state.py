@@ -26,6 +26,8 @@ class DofDemand(Record):
 
     velocity: float  # [rad/s] wanted
     position_error: float  # [rad] wanted minus measured
+    unexplained_error: float  # [rad] that, less what the motors' trail explains
+    measured_velocity: float  # [rad/s]
     torque: float  # [N m] from the dynamics controller; NaN in a run without one
 
 
@@ -36,6 +38,7 @@ class TendonMotor(Record):
     lag: float  # [s] its time constant
     limited: bool  # a limit altered its last command
     applied: float  # [m or N] that last command
+    position: float  # [m] as measured
     planned_pull: float  # [N] that it should have now
     internal_pull: float  # [N] its part of N p, smoothed
     forgone_pull: float  # [N] of that, since the tendons may be tauter than their sensors say

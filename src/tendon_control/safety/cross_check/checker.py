@@ -13,7 +13,7 @@ from tendon_control.dynamics.tensions import TensionSolver
 from tendon_control.model.reading import Reading
 from tendon_control.safety.command_limits import MotorLimits
 from tendon_control.safety.cross_check.diagnosis import Diagnosis, diagnose, odd_tension
-from tendon_control.safety.cross_check.estimate import SOFTEST
+from tendon_control.safety.cross_check.estimate import SOFTEST, TAUT_SHARE
 from tendon_control.safety.cross_check.state import Symptom, clear_suspicions, new_checks
 from tendon_control.safety.cross_check.tick import cross_check
 from tendon_control.safety.device import Device
@@ -42,15 +42,15 @@ class CrossChecker:
         self._setup = setup
         self._sensing = sensing
         self._limits = limits
-        self._checks = new_checks(
+        self.checks = new_checks(
             robot, setup.layout, sensing.state, sensing.good.forces, sensing.settings
         )
         self._reads_efforts = robot.sensors.efforts
         self._cross_check = pin_types(cross_check)
-        self._checks.tolerances["ideal_sensors"] = hardware.noisy is False
+        self.checks.tolerances["ideal_sensors"] = hardware.noisy is False
         is_real_and_fine = not (hardware.simulated or hardware.coarse)
         noisy = is_real_and_fine if hardware.noisy is None else hardware.noisy
-        for tip, name in zip(self._checks.tips, robot.tips, strict=True):
+        for tip, name in zip(self.checks.tips, robot.tips, strict=True):
             tip.must_show_noise = noisy and tip.has_sensor and robot.sensors.force[name].noise > 0
 
     def start(self, leads: Floats) -> Diagnosis | None:
@@ -62,7 +62,7 @@ class CrossChecker:
         Returns:
             The cause, if the sensors already disagree so much that no command would be safe.
         """
-        checks = self._checks
+        checks = self.checks
         sensing = self._sensing
         checks.motors["lead"] = leads
         checks.motors["last_command"] = sensing.good.motors
@@ -92,7 +92,7 @@ class CrossChecker:
         """
         robot = self._setup.robot
         sensing = self._sensing
-        for index, (tip, sensor) in enumerate(zip(self._checks.tips, sensing.forces, strict=True)):
+        for index, (tip, sensor) in enumerate(zip(self.checks.tips, sensing.forces, strict=True)):
             axes = sensing.pose.frames.rotation[sensor.link] @ sensor.axes
             weight = -sensor.tool_mass * robot.gravity @ axes  # as it should read
             size = float(np.linalg.norm(weight))
@@ -114,11 +114,11 @@ class CrossChecker:
             dt: [s] since the last tick.
         """
         if self._reads_efforts:
-            self._checks.efforts[:] = reading.efforts
+            self.checks.efforts[:] = reading.efforts
         mechanics = self._sensing.mechanics
         dt = min(dt, _LONGEST_TICK * self._setup.period)
         self._symptom, self._subject = self._cross_check(
-            self._checks, mechanics, self._limits, answered, wanted, dt
+            self.checks, mechanics, self._limits, answered, wanted, dt
         )
         return self._symptom
 
@@ -126,12 +126,12 @@ class CrossChecker:
         """Return the cause of the symptom that `update` last found."""
         arms = self._sensing.mechanics.winding.tendon_map
         symptom = Symptom(self._symptom)
-        return diagnose(symptom, self._subject, self._checks, arms, self._setup.robot)
+        return diagnose(symptom, self._subject, self.checks, arms, self._setup.robot)
 
     def _anchor_tendons(self) -> Diagnosis | None:
         """Make each tension by stretch right for now, and refuse a stretch that cannot be."""
         robot = self._setup.robot
-        tendons = self._checks.tendons
+        tendons = self.checks.tendons
         if not len(tendons):
             return None
         pose = self._sensing.pose
@@ -144,6 +144,9 @@ class CrossChecker:
         if robot.sensors.tensions:  # one that reads too little must not hide the pretension
             tensions = np.maximum(good.tensions, np.minimum(by_file, tensions))
         tendons["at_start"] = tensions
+        tendons["began_slack"] = (
+            good.tensions < tendons["slack_below"] + TAUT_SHARE * tendons["bound"]
+        )
         tendons["anchor"] = tensions - by_file
         tendons["forgiven"] = tendons["softness"] = tendons["forgiven_unloaded"] = 0.0
         tendons["softest"] = SOFTEST
@@ -154,7 +157,7 @@ class CrossChecker:
         excess = by_file - tensions - explicable - robot.tendons.highest
         excess[~tendons["by_position"] | (tendons["motor"] < 0)] = -math.inf
         if excess.max() <= 0.0:
-            return odd_tension(self._checks, good.tensions, by_file, pose, robot)
+            return odd_tension(self.checks, good.tensions, by_file, pose, robot)
         worst = int(excess.argmax())
         motor = robot.actuators[tendons[worst].motor].name
         stretch = by_file[worst] / robot.tendons.stiffness[worst]
@@ -169,7 +172,7 @@ class CrossChecker:
     def _check_joint_motors(self) -> Diagnosis | None:
         """Refuse a joint whose sensor and motor disagree: one of them would start with a jump."""
         sensing = self._sensing
-        for index, motor in enumerate(self._checks.motors):
+        for index, motor in enumerate(self.checks.motors):
             if motor.joint >= 0 and motor.by_position:
                 error = abs(sensing.positions[motor.joint] - sensing.good.motors[index])
                 if error > sensing.settings.following_error:

@@ -33,6 +33,8 @@ _LOAD_BAND = 0.015  # of a tendon's bound, within which a change of its load may
 _DEAD_BAND = 0.004  # [rad or m] of a joint sensor, within which a change may be noise
 _NEAR_STOP = 0.01  # of a joint's range
 _SLACK_MARGIN = 0.015  # of its bound, above a slack reading, where stretch does not yet tell
+TAUT_SHARE = 0.03  # of its bound, above a slack reading, at which a tendon has come taut
+_MOST_SLACK = 1e-3  # [m] that a tendon may begin with
 _VOUCHED_SHARE = 1.5  # of an error in the load part, that its cause can make in the internal part
 _BACKLASH = 1.5e-4  # [m] that a motor may reel in before its tendon feels it
 _EFFORT_ERROR = 0.02  # of a motor's effort, by which its ripple and its gears may falsify it
@@ -82,10 +84,11 @@ def _sense_joints(checks: Checks, holding: Floats) -> None:
         joint.holding = holding[dof]
         joint.by_sensors = 0.0
         for index, tip in enumerate(checks.tips):
-            if tip.has_sensor:
-                for axis in range(3):
-                    force = state[at.tip_force + 3 * index + axis]
-                    joint.by_sensors += checks.jacobians[index, axis, dof] * force
+            for axis in range(3):
+                force = tip.unsensed_force[axis]
+                if tip.has_sensor:
+                    force += state[at.tip_force + 3 * index + axis]
+                joint.by_sensors += checks.jacobians[index, axis, dof] * force
 
 
 @lean_kernel
@@ -131,6 +134,7 @@ def _estimate_tendons(checks: Checks, mechanics: Mechanics, factor: Floats, turn
         stretch = reeled - mechanics.winding.tendons[index].travel
         tendon.by_stretch = tendon.stiffness * stretch + tendon.anchor
         tendon.witness = _sensed_tension(checks, index)
+        _discount_slack(tendon)
         for dof in range(len(checks.joints)):
             to_forces[dof] -= arms[dof, index] * tendon.by_stretch
             to_sensors[dof] += arms[dof, index] * (tendon.witness - tendon.by_stretch)
@@ -168,12 +172,37 @@ def _estimate_tendons(checks: Checks, mechanics: Mechanics, factor: Floats, turn
         # Wrong moment arms add an error as the joints move, and none while they stand still.
         explicable = 1.4 * tolerances.model_error * checks.groups[tendon.group].moved
         explicable *= tendon.stiffness
+        if not math.isfinite(tendon.witness) and _presses_by_estimate(checks, tendon.group):
+            explicable = 0.0  # or a soft contact would be explained away
         tendon.forgiven += clip(tendon.off_joints - tendon.forgiven, -explicable, explicable)
         tendon.off_joints -= tendon.forgiven
         tendon.estimate = _highest_credible(checks, index)
         state[at.tension_estimate + index] = tendon.estimate
         if not math.isfinite(tendon.witness) and tolerances.has_joint_sensors:
             tendon.witness = max(tendon.by_stretch + tendon.forgiven, 0.0)
+
+
+@lean_kernel
+def _discount_slack(tendon: CheckedTendon) -> None:
+    """Once a tendon that began slack has come taut, take what was reeled in till then for slack.
+
+    Until its sensor shows that, all of it counts as stretch: the sensor may be dead.
+    """
+    if tendon.began_slack and tendon.witness > tendon.slack_below + TAUT_SHARE * tendon.bound:
+        slack = clip(tendon.by_stretch - tendon.witness, 0.0, _MOST_SLACK * tendon.stiffness)
+        tendon.anchor -= slack
+        tendon.by_stretch -= slack
+        tendon.at_start = tendon.witness
+        tendon.began_slack = False
+
+
+@lean_kernel
+def _presses_by_estimate(checks: Checks, group: int) -> bool:
+    """Return whether a force is asked of a tip that a group moves, and that lacks a full sensor."""
+    for tip in checks.tips:
+        if tip.group == group and tip.wanted > 0.0 and not tip.has_all_axes:
+            return True
+    return False
 
 
 @lean_kernel

@@ -12,6 +12,7 @@ from tendon_control.core.compiled import Bools, Floats, Ints
 from tendon_control.core.records import One, Record, RecordArray, Vector3
 from tendon_control.kinematics.forward import Kinematics
 from tendon_control.model.dependence import dofs_of_links, joint_dependence
+from tendon_control.model.force_sensors import force_sensors
 from tendon_control.model.robot import Robot
 from tendon_control.model.transmission import crossed_joints
 from tendon_control.safety.settings import SafetySettings
@@ -66,6 +67,7 @@ class CheckedTendon(Record):
     has_force_sensors: bool  # whether every tip that its group moves has one
     anchor: float  # added to stiffness x stretch, so that it was right at the start
     at_start: float  # the tension then
+    began_slack: bool  # whether its sensor has read no tension since
     forgiven: float  # the part of the tension by stretch that wrong moment arms have explained
     load: float  # what the tips' forces add to it, behind a dead band that noise does not cross
     softness: float  # the part of `off_joints` that a wrong stiffness has explained
@@ -164,6 +166,8 @@ class CheckedTip(Record):
     link: int
     group: int  # of the tendons that move it; -1 if none do
     has_sensor: bool
+    has_all_axes: bool  # whether that measures three
+    unsensed_force: Vector3  # [N] along the axes that it lacks, by the force observer
     threshold: float  # of contact
     sample_time: float  # [s] of a sensor that is slower than the ticks
     step: float  # [m] the furthest that one step of a joint's motor moves it
@@ -279,6 +283,7 @@ def _tips(robot: Robot, groups: Ints) -> RecordArray[CheckedTip]:
     for tip, name in zip(tips, robot.tips, strict=True):
         if sensor := robot.sensors.force.get(name):
             tip.has_sensor = True
+            tip.has_all_axes = sensor.axes == "xyz"
             tip.threshold = sensor.contact_threshold
             tip.sample_time = 1 / sensor.rate if sensor.rate else 0.0
     return tips
@@ -301,7 +306,7 @@ def _tendons(robot: Robot, crossed: Bools, pulls_tip: Bools) -> RecordArray[Chec
     count, tendons["group"] = connected_components(crossed.T @ crossed | wound @ wound.T)
     arms = Kinematics(robot).tendon_map()[1]
     by_effort = np.array([actuator.effort_driven for actuator in robot.actuators])
-    has_sensor = np.array([tip in robot.sensors.force for tip in robot.tips])
+    has_sensor = force_sensors(robot)["sensed"].all(axis=1)
     for group in range(count):
         own = tendons["group"] == group
         moved_tips = pulls_tip[:, own].any(axis=1)

@@ -76,7 +76,7 @@ def _read_requests(checks: Checks, answered: Floats, dt: float) -> None:
             checks.efforts[index] = checks.state[at.applied + index]
     for index, tip in enumerate(checks.tips):
         tip.wanted = math.nan
-        if at.tip_offset < 0 or not tip.has_sensor:  # no force law runs, so no sensor guards
+        if at.tip_offset < 0:  # no force law runs, so no sensor guards
             continue
         force = vector_at(answered, at.tip_force_ref, index)
         tip.wanted = norm3(force)
@@ -95,7 +95,9 @@ def _check_tips(checks: Checks, answered: Floats, dt: float) -> tuple[int, int]:
     """Check each force sensor, and mark in the state those that are in doubt."""
     found = (0, 0)
     for index, tip in enumerate(checks.tips):
-        verdict = _check_tip(checks, index, answered, dt) if tip.has_sensor else 0
+        verdict = DOUBT if tip.wanted > 0.0 and _joints_are_suspected(checks, index) else 0
+        if tip.has_sensor:
+            verdict = _check_tip(checks, index, answered, dt)
         checks.state[checks.places[0].tip_doubted + index] = 1.0 if verdict != 0 else 0.0
         if verdict > 0:
             found = (verdict, index)
@@ -145,7 +147,8 @@ def _check_tip(checks: Checks, index: int, answered: Floats, dt: float) -> int:
         verdict = _gravest(verdict, demand_life(tip, tolerances, dt))
         verdict = _gravest(verdict, check_rise(tip, dot3(force, tip.direction), tolerances, dt))
         verdict = _gravest(verdict, check_gain(tip, force))
-        verdict = _gravest(verdict, check_slide(tip, force))
+        if tip.has_all_axes:
+            verdict = _gravest(verdict, check_slide(tip, force))
     else:
         tip.last_along = 0.0
     return verdict

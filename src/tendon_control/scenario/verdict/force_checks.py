@@ -29,6 +29,7 @@ _LONG_HOLD = 2.0  # [s] of steady force, from which its worst moment counts and 
 _LEAST_JUDGED_FORCE = 2 * TOUCH_FORCE  # [N] a lighter one cannot be told from no contact
 _LEAST_FORCE_SCALE = 0.4  # [N] an error is taken as a share of no less than this
 _LEAST_GRIP_SCALE = 1.0  # [N] the same for a tip that grips
+_STEEPEST_COSINE = 0.5  # between the wanted force and one that a slope and its friction may give
 _GRIP_ALLOWANCE = 2.0  # times the bound, since a grip's wanted forces change with the load
 _TIPS_THAT_HOLD = 2  # once so many grip the object, the others need not reach it
 
@@ -100,7 +101,13 @@ def _smooth_force_error(rows: Rows, watches: Watches, index: int) -> None:
     dt = watches.clock[0].dt
     wanted = vector_in(row, tip.force_reference)
     size = norm3(wanted)
-    error = abs(dot3(vector_in(row, tip.force), wanted) / size - size)
+    force = vector_in(row, tip.force)
+    along = dot3(force, wanted) / size
+    error = abs(along - size)
+    if along > _STEEPEST_COSINE * norm3(
+        force
+    ):  # on a slope, the normal force is what was asked for
+        error = min(error, abs(norm3(force) - size))
     if not error >= 0.0:  # the force has no value
         return
     if row[tip.gripping] == 1.0:
