@@ -22,7 +22,8 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 GUIDES = {
     "getting-started/first-run.md": 4,
     "getting-started/your-own-robot.md": 5,
-    "how-to/describe-a-robot.md": 4,
+    "how-to/describe-a-robot.md": 7,
+    "how-to/load-an-mjcf-model.md": 3,
     "how-to/follow-a-path.md": 4,
     "how-to/press-with-a-force.md": 2,
     "how-to/lay-a-tool-flat.md": 1,

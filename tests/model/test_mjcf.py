@@ -1,6 +1,5 @@
 """MJCF models, with MuJoCo as the oracle. benchmarks/tendons.py takes ten times as many."""
 
-import subprocess
 import sys
 import time
 
@@ -183,11 +182,7 @@ def test_a_bad_model_is_refused_quickly(tmp_path, parts, message):
     assert time.process_time() - start < 5
 
 
-def test_without_mujoco_the_cure_is_named(tmp_path):
-    program = "import sys; sys.modules['mujoco'] = None; import tendon_control.__main__"
-    program += "; sys.exit(tendon_control.__main__.main())"
-    command = [sys.executable, "-c", program, "check", str(finger(tmp_path))]
-    done = subprocess.run(command, capture_output=True, text=True, check=False)
-    assert done.returncode == 2
-    assert "pip install mujoco" in done.stderr
-    assert "Traceback" not in done.stderr
+def test_without_mujoco_the_cure_is_named(tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "mujoco", None)
+    with pytest.raises(InputError, match="pip install mujoco"):
+        load_robot(finger(tmp_path))

@@ -93,3 +93,9 @@ def test_a_backward_motor_is_refused_where_tendons_brace_each_other(tmp_path):
     path.write_text("extends: finger\nactuators: {m1: {direction: -1}}")
     with pytest.raises(InputError, match=r"line 2: actuators\.m1\.direction: .*co-contraction"):
         load_robot(path)
+
+
+def test_an_effort_of_minus_one_is_no_limit(tmp_path):
+    path = tmp_path / "hinge.urdf"
+    path.write_text(HINGE.replace("</joint>", '<limit effort="-1" velocity="2"/></joint>'))
+    assert load_robot(path).limits.effort.tolist() == [math.inf]

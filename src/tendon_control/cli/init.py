@@ -1,36 +1,52 @@
-"""`tendonctl init`: write a robot file and a scenario for a URDF."""
+"""`tendonctl init`: write a robot file and scenarios for a model, or for a robot file."""
 
 import argparse
-import json
+import contextlib
 import logging
-import math
 import os
 import re
 import shlex
+from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 from tendon_control.analysis import starter
+from tendon_control.analysis.starter_hand import choose_flexing, find_digits
+from tendon_control.cli.init_scenarios import (
+    arm_scenarios,
+    hand_scenarios,
+    position_lines,
+    quoted,
+)
 from tendon_control.core.compiled import Floats
-from tendon_control.core.errors import InputError
+from tendon_control.core.errors import InputError, shorten
+from tendon_control.core.files.paths import find
 from tendon_control.core.files.text import write_atomically
+from tendon_control.kinematics.forward import Kinematics
 from tendon_control.kinematics.ik_problem import moved_by
-from tendon_control.model.load import load_robot
+from tendon_control.kinematics.pads import find_pad
+from tendon_control.model.load import build_robot, is_model, read_robot
+from tendon_control.model.names import unused_name
 from tendon_control.model.robot import Robot
+from tendon_control.model.schema import TipSettings
 
 logger = logging.getLogger(__name__)
 
-_LONGEST_RUN = 20  # [s] a slower robot goes only part of the way round
-_MOST_FOLDERS_UP = 2  # a URDF that is further from the new folder is named by its absolute path
-_YAML_WORDS = ("null", "true", "false")  # without quotes, these would not read back as text
+_MOST_FOLDERS_UP = 2  # a model that is further from the new folder is named by its absolute path
+_FEWEST_WRIST_DOFS = 5  # an arm with this many ends in a flange, which is a tip as it is
+_ASSIGNS = ":="  # between a xacro argument's name and its value, as in ROS
 
 _ROBOT = """\
-# What the URDF cannot say, in SI units and radians. `tendonctl check` validates this file.
+# What the model does not say, in SI units and radians. `tendonctl check` validates this file.
 version: 1
-urdf: {urdf}
-tips: [{tips}]  # the links that follow targets
+{model}
+tips:  # the frames that follow targets
+{tips}
 home:  # where runs start: away from the limits and from singular poses
 {home}
 
+"""
+_URDF_EXAMPLES = """\
 # Each joint has an ideal position servo, and the URDF's limits, unless you say more:
 # joints:
 #   {joint}: {{velocity: 1, acceleration: 5, jerk: 100}}
@@ -43,106 +59,151 @@ home:  # where runs start: away from the limits and from singular poses
 #   force:
 #     {tip}: {{tool_mass: 0.2, noise: 0.02, limit: 50, zero: true}}
 """
-_SCENARIO = """\
-# Run it with `tendonctl run`. With --realtime, saving this file changes the motion at once.
-version: 1
-description: {description}
-robot: robot.yaml
-rate: 500  # Hz
-duration: {duration}  # s
-reference:  # formulas of t, in the root link's frame; or the path of a CSV file or a workbook
-{reference}
+_MJCF_EXAMPLES = """\
+# The tendons and motors are the model's. It gives no speeds, so joints keep to 1 rad/s, and every
+# sensor is taken to be there, unless you say more:
+# joints:
+#   {joint}: {{velocity: 3}}
+# sensors:
+#   force:
+#     {tip}: {{noise: 0.02, limit: 20}}
+"""
+_PAIRS_EXAMPLE = """\
+# opposing_pairs: {moment_arm: 0.006}  # if two tendons on one spool drive each joint
 """
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the command's arguments."""
-    parser.add_argument("urdf", metavar="URDF", help="a URDF or xacro file")
+    parser.add_argument("urdf", metavar="MODEL", help="a URDF, xacro, MJCF or robot file")
+    parser.add_argument("xacro_args", metavar="NAME:=VALUE", nargs="*", help="a xacro argument")
     parser.add_argument(
         "--out", metavar="DIR", type=Path, help="where to write (default: the robot's name)"
     )
     parser.add_argument(
-        "--tip", metavar="LINK", action="append", help="repeat for several (default: a guess)"
+        "--tip",
+        metavar="LINK",
+        action="append",
+        help="a link or a site; repeat for several (default: a guess)",
     )
+    parse = parser.parse_known_args
+
+    def parse_in_any_order(*given: Any) -> tuple[argparse.Namespace, list[str]]:
+        """Also take the xacro arguments that follow an option, which argparse leaves over."""
+        arguments, rest = parse(*given)
+        arguments.xacro_args += [word for word in rest if _ASSIGNS in word]
+        return arguments, [word for word in rest if _ASSIGNS not in word]
+
+    parser.parse_known_args = parse_in_any_order  # type: ignore[assignment]
 
 
 def run(arguments: argparse.Namespace) -> int:
-    """Write `robot.yaml` and `scenario.yaml`, and print their paths. No file is replaced."""
-    robot = load_robot(arguments.urdf)
-    if not robot.path.samefile(robot.urdf_path):
-        raise InputError(f"{robot.path}: is a robot file already. Name a URDF or xacro file.")
-    robot.check_mobile()
-    tips = tuple(dict.fromkeys(arguments.tip or starter.choose_tips(robot)))
-    for tip in tips:
-        if not moved_by(robot, robot.link_index(tip)).any():
+    """Write `robot.yaml` and the scenarios, and print their paths. No file is replaced."""
+    path = find("robots", arguments.urdf)
+    document = read_robot(path)
+    keys = document.data
+    if arguments.xacro_args:
+        keys["xacro_args"] = (keys.get("xacro_args") or {}) | _xacro_arguments(arguments.xacro_args)
+    if arguments.tip:
+        keys["tips"] = arguments.tip
+    bare = build_robot(path, document)
+    bare.check_mobile()
+    for tip in arguments.tip or ():
+        if not moved_by(bare, bare.link_index(tip)).any():
             raise InputError(f"--tip {tip}: no joint moves that link. Name one further out.")
+    digits = find_digits(bare, bare.tips)
+    robot = bare
+    if not bare.settings.tips:
+        keys["tips"] = _with_pads(bare, digits or starter.choose_tips(bare), is_hand=bool(digits))
+        with _without_the_models_warnings():
+            robot = build_robot(path, document)
+
+    if digits:
+        flexing = choose_flexing(robot)
+        home = flexing.opened
+        scenarios = hand_scenarios(robot, flexing)
+    else:
+        home = starter.choose_home(robot, robot.tips[0])
+        scenarios = arm_scenarios(robot, home)
     folder = arguments.out or Path(re.sub(r"\W+", "_", robot.name))
-    home = starter.choose_home(robot, tips[0])
-    files = {
-        folder / "robot.yaml": _robot_file(robot, tips, home, folder),
-        folder / "scenario.yaml": _scenario_file(robot, tips, home),
-    }
-    for path in files:
-        if os.path.lexists(path):
-            raise InputError(f"{path}: exists already. Move it, or give --out another folder.")
-    for path, text in files.items():
-        write_atomically(path, text)
-        print(path)
+    robot_file = _robot_file(robot, home, folder)
+    if digits and is_model(path) and not robot.tendons.names:
+        robot_file += _PAIRS_EXAMPLE
+    files = {folder / name: text for name, text in {"robot.yaml": robot_file, **scenarios}.items()}
+    for file in files:
+        if os.path.lexists(file):
+            raise InputError(f"{file}: exists already. Move it, or give --out another folder.")
+    for file, text in files.items():
+        write_atomically(file, text)
+        print(file)
     logger.info("Try it: tendonctl run %s", shlex.quote(str(folder / "scenario.yaml")))
     return 0
 
 
-def _robot_file(robot: Robot, tips: tuple[str, ...], home: Floats, folder: Path) -> str:
+def _xacro_arguments(words: Sequence[str]) -> dict[str, str]:
+    """Return the values of words such as `reach:=0.15` by name."""
+    values = {}
+    for word in words:
+        name, assigns, value = word.partition(_ASSIGNS)
+        if not (name and assigns):
+            raise InputError(f"{shorten(word)} is no xacro argument. Write NAME{_ASSIGNS}VALUE.")
+        values[name] = value
+    return values
+
+
+@contextlib.contextmanager
+def _without_the_models_warnings() -> Iterator[None]:
+    """Keep a model that is loaded again from repeating its warnings."""
+    models_logger = logging.getLogger("tendon_control.model")
+    level = models_logger.level
+    models_logger.setLevel(logging.ERROR)
+    try:
+        yield
+    finally:
+        models_logger.setLevel(level)
+
+
+def _with_pads(robot: Robot, tips: Sequence[str], is_hand: bool) -> list[Any]:
+    """Return the robot file's `tips`, with an offset for each that lies short of its link's end."""
+    pose = Kinematics(robot)
+    entries: list[Any] = []
+    for tip in tips:
+        link = robot.link_index(tip)
+        has_flange = not is_hand and moved_by(robot, link).sum() >= _FEWEST_WRIST_DOFS
+        is_named_so = robot.tree.links[link].joint < 0 and "tip" in tip.lower()
+        pad = None if has_flange or is_named_so else find_pad(pose, link)
+        if pad is None:
+            entries.append(tip)
+        else:
+            name = unused_name(f"{tip}_tip", robot.links)
+            entries.append({"name": name, "link": tip, "xyz": (pad.round(4) + 0.0).tolist()})
+    return entries
+
+
+def _robot_file(robot: Robot, home: Floats, folder: Path) -> str:
     """Return the text of `robot.yaml`, to be saved in `folder`. `home` is [rad or m] (d,)."""
-    urdf = robot.urdf_path.absolute()
-    relative = os.path.relpath(urdf.parent.resolve() / urdf.name, folder.resolve())
+    model = robot.path.absolute()
+    relative = os.path.relpath(model.parent.resolve() / model.name, folder.resolve())
+    address = quoted(relative if relative.count("../") <= _MOST_FOLDERS_UP else str(model))
+    key, examples = ("mjcf", _MJCF_EXAMPLES) if robot.mjcf_path else ("urdf", _URDF_EXAMPLES)
+    if not is_model(robot.path):
+        key, examples = "extends", ""
+    lines = [f"{key}: {address}"]
+    if given := robot.settings.xacro_args:
+        pairs = (f"{quoted(name)}: {quoted(str(value))}" for name, value in given.items())
+        lines.append(f"xacro_args: {{{', '.join(pairs)}}}")
     return _ROBOT.format(
-        urdf=_quoted(relative if relative.count("../") <= _MOST_FOLDERS_UP else str(urdf)),
-        tips=", ".join(map(_quoted, tips)),
-        home="\n".join(f"  {_quoted(n)}: {q:.10g}" for n, q in zip(robot.dofs, home, strict=True)),
-        joint=_quoted(robot.dofs[0]),
-        tip=_quoted(tips[0]),
+        model="\n".join(lines),
+        tips="\n".join(f"  - {_tip_entry(tip)}" for tip in robot.settings.tips),
+        home=position_lines(robot, home),
+    ) + examples.format(joint=quoted(robot.dofs[0]), tip=quoted(robot.tips[0]))
+
+
+def _tip_entry(tip: str | TipSettings) -> str:
+    """Return one entry of a robot file's `tips`."""
+    if isinstance(tip, str):
+        return quoted(tip)
+    turned = f", rpy: {list(tip.rpy)}" if any(tip.rpy) else ""
+    return (
+        f"{{name: {quoted(tip.full_name)}, link: {quoted(tip.link)}, xyz: {list(tip.xyz)}{turned}}}"
     )
-
-
-def _scenario_file(robot: Robot, tips: tuple[str, ...], home: Floats) -> str:
-    """Return the text of `scenario.yaml`: from rest at `home` [rad or m] (d,), one eased lap.
-
-    The first tip draws a circle if it can. Otherwise the joints that move it swing.
-    """
-    tip = tips[0]
-    circle = starter.choose_circle(robot, tip, home)
-    swings = starter.joint_swings(robot, home) * moved_by(robot, robot.link_index(tip))
-    rate = circle.rate if circle else starter.easy_rate(robot, swings)  # [rad/s] round the lap
-    seconds = min(math.ceil(math.tau / rate), _LONGEST_RUN)
-    angle = f"{min(math.tau, rate * seconds):.5g}*smoothstep(t/{seconds})"
-    if circle:
-        description = f"{tip} draws a circle"
-        formulas = _circle_formulas(circle, angle, prefix=f"{tip}/" if len(tips) > 1 else "")
-    else:
-        description = f"The joints that move {tip} swing to and fro"
-        formulas = {
-            name: f"{position:.10g} + {swing:.2g}*sin({angle})"
-            for name, position, swing in zip(robot.dofs, home, swings, strict=True)
-            if swing > 0
-        }
-    lines = [f"  {_quoted(name)}: {_quoted(formula)}" for name, formula in formulas.items()]
-    return _SCENARIO.format(
-        description=_quoted(description), duration=seconds, reference="\n".join(lines)
-    )
-
-
-def _circle_formulas(circle: starter.Circle, angle: str, prefix: str) -> dict[str, str]:
-    """Return the formulas for x, y and z [m] by channel, given the one for the angle [rad]."""
-    sine_axis, cosine_axis = circle.axes
-    formulas = [f"{value:.6f}" for value in circle.start]
-    formulas[sine_axis] += f" + {circle.radius:.2g}*sin({angle})"
-    formulas[cosine_axis] += f" + {circle.radius:.2g}*(1 - cos({angle}))"
-    return {prefix + axis: formula for axis, formula in zip("xyz", formulas, strict=True)}
-
-
-def _quoted(text: str) -> str:
-    """Return a YAML scalar that reads back as this text."""
-    if re.fullmatch(r"[A-Za-z_][\w./-]*", text) and text.lower() not in _YAML_WORDS:
-        return text
-    return json.dumps(text, ensure_ascii=not text.isprintable())

@@ -16,7 +16,7 @@ COMMANDS = {
     "run": "Run a scenario, in simulation or on hardware.",
     "node": "Run one ROS node of a scenario.",
     "check": "Validate a robot and say what it can do.",
-    "init": "Write a robot file and a scenario for a URDF.",
+    "init": "Write a robot file and scenarios for a URDF, xacro or MJCF model.",
     "ik": "Solve inverse kinematics for a table of targets.",
     "reference": "Print a reference as CSV in SI units.",
     "workspace": "Plot the space that a robot can reach.",

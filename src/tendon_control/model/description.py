@@ -76,11 +76,23 @@ def _expand(text: str, path: Path, arguments: Mapping[str, str]) -> str:
             xacro.init_stacks(str(path))
             document = xacro.parse(text)
             xacro.process_doc(document, mappings=dict(arguments))
-            return str(document.documentElement.toprettyxml(indent="  "))
+            expanded = str(document.documentElement.toprettyxml(indent="  "))
         except Exception as error:  # its expressions are Python, and can raise anything
+            if missing := re.search(r"Undefined substitution argument (\w{1,60})", str(error)):
+                raise InputError(
+                    f"{path}: needs the xacro argument '{missing[1]}'. Give it to `tendonctl init` "
+                    f"as {missing[1]}:=VALUE, or under xacro_args in the robot file."
+                ) from None
             endless = "recursion" in str(error)
             reason = "a macro or include calls itself" if endless else " ".join(str(error).split())
             raise InputError(
                 f"{path}: xacro failed: {reason[:_LONGEST_REASON]}. Correct the file, or give its "
                 "arguments under xacro_args in the robot file."
             ) from None
+    macros = re.findall(r"""<xacro:macro\s[^<>]*?name=["'](\w{1,60})""", _without_comments(text))
+    if macros and not re.search(r"<link\b", _without_comments(expanded)):
+        raise InputError(
+            f"{path}: has no links, as it only defines macros: {', '.join(macros[:10])}. Name a "
+            "file that includes this one and calls its macro."
+        )
+    return expanded

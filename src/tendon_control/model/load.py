@@ -27,7 +27,6 @@ from tendon_control.model.transmission import build_transmission
 from tendon_control.model.urdf_reader import parse_urdf
 
 MAX_EXTENDS = 8  # files in a chain of `extends`; it also ends a circle of them
-MODEL_SUFFIXES = (".urdf", ".xacro", ".xml", ".mjcf")
 _log = logging.getLogger(__name__)
 
 
@@ -46,9 +45,19 @@ def load_robot(robot: str | Path, folder: Path = Path()) -> Robot:
             what to change.
     """
     path = find("robots", robot, folder)
-    if path.suffix.lower() in MODEL_SUFFIXES:
-        return build_robot(path, Document(str(path), {"urdf": str(path.absolute())}))
-    return build_robot(path, _read_robot_file(path, MAX_EXTENDS))
+    return build_robot(path, read_robot(path))
+
+
+def is_model(path: Path) -> bool:
+    """Return whether a file is a bare URDF, xacro or MJCF model, and no robot file."""
+    return path.suffix.lower() in (".urdf", ".xacro", ".xml", ".mjcf")
+
+
+def read_robot(path: Path) -> Document:
+    """Return a robot file's content for `build_robot`, or for a bare model one that names it."""
+    if is_model(path):
+        return Document(str(path), {"urdf": str(path.absolute())})
+    return _read_robot_file(path, MAX_EXTENDS)
 
 
 def build_robot(path: Path, own: Document) -> Robot:

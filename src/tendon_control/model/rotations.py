@@ -41,6 +41,13 @@ def rotation_from_wxyz(quaternion: Floats) -> Floats:
     return rotation
 
 
+def sphere_points(count: int) -> Floats:
+    """Return unit vectors (count, 3) that are spread evenly, on a golden spiral."""
+    heights = np.linspace(-1.0, 1.0, count)
+    around = np.sqrt(1 - heights**2) * np.exp(1j * np.pi * (3 - np.sqrt(5)) * np.arange(count))
+    return np.column_stack([around.real, around.imag, heights])
+
+
 @kernel
 def store_quaternion(out: Floats, rotation: Floats) -> None:
     """Write the unit quaternion (x, y, z, w) of a (3, 3) rotation into `out`, with w >= 0.

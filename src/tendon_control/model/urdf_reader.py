@@ -24,6 +24,7 @@ _SIZES = {  # for each kind of shape, its attributes and how many numbers each h
     "cylinder": {"radius": 1, "length": 1},
     "capsule": {"radius": 1, "length": 1},
 }
+_NO_EFFORT_LIMIT = (0.0, -1.0)  # as exporters and Gazebo write it
 _ZEROS = (0.0, 0.0, 0.0)
 _DEFAULT_AXIS = (1.0, 0.0, 0.0)
 _LONGEST_MESH_NAME = 100  # characters that a warning shows
@@ -150,7 +151,8 @@ class _UrdfReader:
         lower, upper = self._position_limits(element, kind)
         soft_lower, soft_upper = self._soft_limits(element, kind)
         velocity = abs(self._number(element, "limit", "velocity")) or math.inf
-        effort = abs(self._number(element, "limit", "effort")) or math.inf
+        effort = self._number(element, "limit", "effort")
+        effort = math.inf if effort in _NO_EFFORT_LIMIT else abs(effort)
         multiplier = self._number(element, "mimic", "multiplier", 1.0)
         leader = _attribute(element.find("mimic"), "joint")
         mimic = None

@@ -44,9 +44,9 @@ def parse_model(path: Path, notes: ModelNotes) -> ParsedModel:
     """
     sources = Sources(path)
     spec = _parse(sources, notes)
-    if len(spec.bodies) > MAX_LINKS:
+    if (count := max(len(spec.bodies), len(spec.joints))) > MAX_LINKS:
         raise InputError(
-            f"{path}: has {len(spec.bodies)} bodies, and the limit is {MAX_LINKS}. Leave out what "
+            f"{path}: has {count} bodies or joints, and the limit is {MAX_LINKS}. Leave out what "
             "is no part of the robot."
         )
     for material in spec.materials:

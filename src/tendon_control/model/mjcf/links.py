@@ -24,6 +24,9 @@ from tendon_control.model.urdf_writer import add_fixed_joint, add_origin, spaced
 
 _MOST_LINKS = 100  # past this, a site becomes a link only on request: PyBullet takes 127
 _TOKEN_MASS = 1e-9  # [kg] of a link that carries only an armature, as inertia without mass is lost
+# A disc's inertia across its axis, over that about it. At exactly the least that is possible, 0.5,
+# rounding makes PyBullet take the whole inertia for impossible and drop it.
+_DISC = 0.51
 
 
 class _Place(NamedTuple):
@@ -155,7 +158,7 @@ class _LinkWriter:
         model = self._compiled.model
         axis = model.jnt_axis[joint]
         armature = model.dof_armature[model.jnt_dofadr[joint]] * self._is_hinge(joint)
-        return np.array(armature / 2 * (np.eye(3) + np.outer(axis, axis)))
+        return np.array(armature * (_DISC * np.eye(3) + (1 - _DISC) * np.outer(axis, axis)))
 
     def _add_joint(self, joint: int, before: _Place, child: str) -> _Place:
         """Add a moving joint. `before` and the result are its body's frame, ahead of it and after.

@@ -11,7 +11,7 @@ from tendon_control.core.compiled import Floats, Ints
 from tendon_control.core.files.text import write_atomically
 from tendon_control.core.kernel_cache import cache_folder
 from tendon_control.model.mjcf.compiled import WORLD, CompiledModel, kind_of
-from tendon_control.model.rotations import rotation_from_wxyz
+from tendon_control.model.rotations import rotation_from_wxyz, sphere_points
 from tendon_control.model.urdf_writer import add_origin, spaced
 
 _LAST_SHOWN_GROUP = 2  # MuJoCo's viewer hides the later ones at first
@@ -72,11 +72,8 @@ def _add_shape(link: Element, tag: str, compiled: CompiledModel, geom: int) -> E
 
 
 def _unit_sphere() -> Path:
-    """Return the file of a mesh of a sphere with a radius of 1, its points on a golden spiral."""
-    steps = np.arange(_SPHERE_POINTS)
-    heights = np.linspace(-1.0, 1.0, _SPHERE_POINTS)
-    around = np.sqrt(1 - heights**2) * np.exp(1j * np.pi * (3 - np.sqrt(5)) * steps)
-    points = np.column_stack([around.real, around.imag, heights])
+    """Return the file of a mesh of a sphere with a radius of 1."""
+    points = sphere_points(_SPHERE_POINTS)
     faces = ConvexHull(points).simplices
     faces_inwards = np.linalg.det(points[faces]) < 0
     faces[faces_inwards] = faces[faces_inwards, ::-1]

@@ -19,7 +19,7 @@ MAX_DEPTH = 200  # elements within each other
 MAX_ELEMENTS = 50_000  # with all that is replicated, attached or generated
 
 _ROOT_TAG = "mujoco"
-_TAG = re.compile(r"<(/?)([\w:]+)([^<>]*)>")
+_TAG = re.compile(r"<(/?)([\w:]+)(?![\w:])([^<>]*)>")
 # The attributes with which one element makes many: their numbers multiply.
 _COUNTS = {
     "replicate": ("count",),

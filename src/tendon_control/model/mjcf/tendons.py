@@ -212,4 +212,6 @@ class TendonWriter:
             arms = {joint: -arm for joint, arm in keys["moment_arms"].items()}
             self.tendons[opposite] = keys | {"moment_arms": arms}
             actuator["tendons"] = {name: 1.0, opposite: -1.0}
+        elif efforts[1] > 0:
+            compiled.note("only pulls, though MuJoCo lets it push", "actuator", motor.actuator)
         self.actuators[compiled.names["actuator"][motor.actuator]] = actuator

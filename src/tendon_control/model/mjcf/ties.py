@@ -49,40 +49,46 @@ def read_ties(compiled: CompiledModel, driven: Collection[int]) -> dict[int, Tie
         compiled: The model, which gets a note for each equality that is left out.
         driven: The joints that have a motor.
     """
-    pending = [*_equality_ties(compiled), *_tendon_ties(compiled)]
-    curved_followers = {tie.follower for tie in pending if tie.law.degree() != 1}
-    followers = {tie.follower for tie in pending}
+    found = [*_equality_ties(compiled), *_tendon_ties(compiled)]
+    ties_of: dict[int, list[Tie]] = {}
+    for tie in found:
+        for joint in (tie.follower, tie.leader):
+            ties_of.setdefault(joint, []).append(tie)
+    followers = {tie.follower for tie in found}
+    cannot_lead = _led_by_curves(ties_of)
+
+    def unfitness_to_lead(joint: int) -> tuple[bool, bool, bool, int]:
+        return joint in cannot_lead, joint not in driven, joint in followers, joint
+
     ties: dict[int, Tie] = {}
     placed: set[int] = set()
-
-    def rank(joint: int) -> tuple[bool, bool, bool]:
-        return joint in curved_followers, joint not in driven, joint in followers
-
-    def leader_of_curve(joint: int) -> bool:
-        """Return whether fixed ratios join it to a joint that follows by a curve."""
-        joined = {joint}
-        for _ in pending:
-            for tie in pending:
-                if tie.law.degree() == 1 and joined & {tie.follower, tie.leader}:
-                    joined |= {tie.follower, tie.leader}
-        return bool(joined & curved_followers)
-
-    tied = {joint for tie in pending for joint in (tie.follower, tie.leader)}
-    led = {joint for joint in tied if curved_followers and leader_of_curve(joint)}
-    for root in sorted(tied, key=lambda joint: (joint in led, *rank(joint), joint)):
+    for root in sorted(ties_of, key=unfitness_to_lead):
         reached = [] if root in placed else [root]
         placed.add(root)
         for leader in reached:
-            for tie in list(pending):
+            for tie in ties_of[leader]:
                 onwards = tie if tie.leader == leader else _turned_round(tie)
-                if onwards and onwards.leader == leader and onwards.follower not in placed:
-                    pending = [other for other in pending if other is not tie]
+                if onwards and onwards.follower not in placed:
                     ties[onwards.follower] = onwards
                     placed.add(onwards.follower)
                     reached.append(onwards.follower)
-    for tie in pending:
-        compiled.note("left out, as its joints are tied already", tie.kind, tie.element)
+    used = {(tie.kind, tie.element) for tie in ties.values()}
+    for tie in found:
+        if (tie.kind, tie.element) not in used:
+            compiled.note("left out, as its joints are tied already", tie.kind, tie.element)
     return ties
+
+
+def _led_by_curves(ties_of: dict[int, list[Tie]]) -> set[int]:
+    """Return the joints that follow by a curve, and all that fixed ratios join to those."""
+    led = {tie.follower for ties in ties_of.values() for tie in ties if tie.law.degree() != 1}
+    unvisited = list(led)
+    while unvisited:
+        for tie in ties_of[unvisited.pop()]:
+            if tie.law.degree() == 1:
+                unvisited += {tie.follower, tie.leader} - led
+                led |= {tie.follower, tie.leader}
+    return led
 
 
 def coupling_keys(compiled: CompiledModel, ties: dict[int, Tie]) -> dict[str, Any]:
