@@ -182,6 +182,7 @@ def _confirm(run: Run, answered: bool) -> None:
     if run.hardware.simulated or not backend.asks_first or answered:
         return
     homing = "home, then " if backend.homed_pose else ""
+    homing += "go to its start pose, then " if backend.starts_anywhere else ""
     what = (
         f"The robot will {homing}move all its joints to and fro for {run.scenario.duration:.0f} s. "
         "It must touch nothing."

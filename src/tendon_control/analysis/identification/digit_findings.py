@@ -7,10 +7,10 @@ import numpy as np
 from scipy.linalg import null_space
 
 from tendon_control.analysis.identification.digit_fit import (
-    MOST_SENSITIVITY,
     DigitFit,
     ForceScale,
     digit_prior,
+    mean_stiffness_log,
 )
 from tendon_control.analysis.identification.digit_model import DigitParameters
 from tendon_control.analysis.identification.findings import (
@@ -41,6 +41,7 @@ _UNMODELLED_TORQUE = 0.005  # of the torque that the guides' friction takes, for
 
 _TRAILING_SHARE = 0.2  # of a sprung joint's time constant, for a sensor's lag
 
+_SENSITIVE = 2.0  # % of the stiffness for 1% in the springs, from which the user is told
 _SIGNIFICANT = 3.0  # standard deviations
 _SLACK_SAMPLES = 0.03  # the share of the samples that must be slack, to show where slack begins
 _POOR_FIT = 0.02  # [rad] of the joints that is left unexplained, from which the user is warned
@@ -113,7 +114,9 @@ class _DigitReport:
         deviations = widened(
             self._deviation(self._arm_changes), _UNMODELLED_ARM * self._longest_arms
         )
-        shown = (deviations < _ARM_SHARE * self._longest_arms) & robot.sensors.joints
+        # A rough value is still better than one that is clearly wrong.
+        allowed = np.maximum(_ARM_SHARE * self._longest_arms, np.abs(changes) / _SIGNIFICANT)
+        shown = (deviations < allowed) & robot.sensors.joints
         coupling = motion.coupling[:, :, dofs].mean(axis=0)
         in_file = robot.tendons.routing.arms[:, model.digit.tendons]
         added = np.zeros_like(in_file)  # [m] (n, T) by joint
@@ -143,6 +146,11 @@ class _DigitReport:
             for joint in np.flatnonzero(added[:, place]):
                 key = ("tendons", name, "moment_arms", robot.joints[joint])
                 self._findings.changes[key] = float(in_file[joint, place] + added[joint, place])
+        if shown.any() and len(self._tendons) < len(dofs):
+            self._findings.note(
+                "Where one tendon bends several joints, its moment arms are only as right as the "
+                "ratios of their springs in the file."
+            )
         if any(given.path or given.branches for given in self._given):
             self._findings.note(
                 "A path's moment arms are given as their mean. Where one differs from the file's, "
@@ -158,7 +166,6 @@ class _DigitReport:
         unmodelled = _UNMODELLED_STIFFNESS * (1 if model.has_tensions else 2) * stiffness
         deviations = widened(self._deviation(model.stiffness_for), unmodelled)
         shown = (deviations < _STIFFNESS_SHARE * stiffness) & (stiffness >= 1) & (stiffness <= 1e8)
-        shown &= not fit.stiffness_is_held
         why = _NO_KNOWN_FORCE if fit.force_scale is ForceScale.FILE else _STEADY_TENSION
         for place, name in enumerate(self._tendons):
             if shown[place]:
@@ -205,7 +212,7 @@ class _DigitReport:
     def add_springs(self) -> None:
         """Add the return springs' stiffness, if it was fitted and has shown."""
         robot = self._robot
-        deviation = float(self._deviation(lambda guess: guess.spring_log))
+        deviation = widened(self._deviation(lambda guess: guess.spring_log), _UNMODELLED_STIFFNESS)
         moved = self._model.motion.coupling[:, :, self._model.digit.dofs].any(axis=(0, 2))
         if not self._fit.springs_are_free or deviation > _SPRING_SHARE:
             return
@@ -357,10 +364,10 @@ class _DigitReport:
         if fit.springs_are_free:
             return
         sensitivity = fit.posterior.sensitivity(
-            lambda guess: float(guess.stiffness_log + guess.own_stiffness_log.mean()),
+            mean_stiffness_log,
             by=lambda guess: float(guess.spring_log),
         )
-        if abs(sensitivity) > MOST_SENSITIVITY:
+        if abs(sensitivity) > _SENSITIVE:
             self._findings.note(
                 f"The values of {names} rest on the file's springs: 1% in those changes the "
                 f"stiffness by {abs(sensitivity):.0f}%. --weight KG measures both, if the robot is "

@@ -1,5 +1,6 @@
 """Fit one digit's parameters: say what is believed beforehand, and search in a safe order."""
 
+import copy
 import enum
 from typing import NamedTuple
 
@@ -9,10 +10,10 @@ from tendon_control.analysis.identification.digit_model import DigitModel, Digit
 from tendon_control.analysis.identification.estimator import Posterior, Prior, estimate
 from tendon_control.analysis.identification.response import radian_of
 
-
 LEAST_SAMPLES = 12  # of steady motion, without which nothing is fitted
-MOST_SENSITIVITY = 5.0  # % of the stiffness for 1% in the springs, beyond which it is doubted
 _TRUSTED = 1e-4  # the prior deviation of a logarithm that is taken from the file
+_TOLD_APART = 0.05  # the deviation of that of the stiffness, at which springs are not needed
+_AS_WELL = 1.2  # times another fit's residuals, that count as no worse
 _BELIEVABLE_LOG = 0.7  # by which a doubted stiffness may differ from the file's: a factor of two
 _LEAST_LEVER = 0.002  # [m] that a hung weight needs about some joint, to be of any use
 _SHORTENING = 1e-4  # [m] of every tendon, by which the internal tension is found
@@ -38,7 +39,6 @@ class DigitFit(NamedTuple):
     posterior: Posterior[DigitParameters]
     force_scale: ForceScale
     springs_are_free: bool  # whether they were fitted, and not taken from the file
-    stiffness_is_held: bool = False  # at the file's, as it could not be told from the springs
 
 
 def fit_digit(model: DigitModel, hung_mass: float) -> DigitFit | None:
@@ -58,22 +58,29 @@ def fit_digit(model: DigitModel, hung_mass: float) -> DigitFit | None:
         force_scale = ForceScale.WEIGHT
     elif model.load_names or motion.contact_torque[:, dofs].any():
         force_scale = ForceScale.SENSORS
-    springs_are_free = force_scale is ForceScale.WEIGHT
-    prior = digit_prior(model, force_scale, springs_are_free)
-    posterior = _search(model, prior)
+    has_springs = bool(motion.spring_torque[:, dofs].any())
+    springs_are_free = has_springs and force_scale is not ForceScale.FILE
+    posterior = _search(model, digit_prior(model, force_scale, springs_are_free))
     if posterior is None:
         return None
+    fit = DigitFit(model, posterior, force_scale, springs_are_free)
+    if not springs_are_free or posterior.deviation(mean_stiffness_log) < _TOLD_APART:
+        return fit
 
-    # Where a tendon works against springs, its stretch is a small part of its motor's travel. A
-    # stiffness far from the file's is then more likely to be a small error in the springs.
-    is_far_off = abs(posterior.best.stiffness_log) > _BELIEVABLE_LOG
-    has_springs = motion.spring_torque[:, dofs].any()
-    if is_far_off and has_springs and force_scale is ForceScale.SENSORS:
-        prior = digit_prior(model, force_scale, springs_are_free=True)
-        by_springs = _search(model, prior)
-        if by_springs and by_springs.deviation(lambda guess: guess.stiffness_log) > 0.2:
-            return DigitFit(model, by_springs, force_scale, True, stiffness_is_held=True)
-    return DigitFit(model, posterior, force_scale, springs_are_free)
+    # Against springs, a tendon's stretch is a small part of its motor's travel. The file's springs
+    # can decide it, unless they fit worse, or give a stiffness that a small error in them explains.
+    other = copy.copy(model)
+    by_file = _search(other, digit_prior(other, force_scale, springs_are_free=False))
+    if by_file is None or abs(mean_stiffness_log(by_file.best)) > _BELIEVABLE_LOG:
+        return fit
+    errors = other.residuals(by_file.best).std(axis=0)
+    fits_as_well = errors < _AS_WELL * model.residuals(posterior.best).std(axis=0) + model.floors
+    return DigitFit(other, by_file, force_scale, False) if fits_as_well.all() else fit
+
+
+def mean_stiffness_log(guess: DigitParameters) -> float:
+    """Return the logarithm of a digit's typical stiffness over the file's."""
+    return float(guess.stiffness_log + guess.own_stiffness_log.mean())
 
 
 def digit_prior(

@@ -16,7 +16,8 @@ from tendon_control.model.dependence import joint_dependence
 from tendon_control.model.force_sensors import force_sensors
 from tendon_control.model.robot import Robot
 
-_RATE_WINDOW = 7  # samples, through which a quartic gives the joints' rates
+_QUIET = 3e-4  # [rad] of noise, up to which a joint's rate needs no more smoothing
+_RATE_WINDOW = 7  # samples, through which a quartic gives the rate of a noisier joint
 _SLIDING_SPEED = 0.03  # [rad/s] above which friction is taken to oppose a joint's motion in full
 _STOP_DISTANCE = 0.015  # [rad] from an end stop, within which a joint may bear on it
 
@@ -51,8 +52,7 @@ def sample_motion(robot: Robot, trace: Trace, weight: HungWeight | None) -> Samp
     dofs = len(robot.dofs)
     t = trace.sample_times
     joints = trace.smooth(trace.joints)
-    # Noise in a rate would pass for less damping, so these are smoothed further.
-    rates = savgol_filter(joints.value, _RATE_WINDOW, 4, deriv=1, delta=SAMPLE_TIME, axis=0)
+    rates = _joint_rates(robot, trace, joints)
     poses = _poses(robot, joints.value)
     springs = robot.tree.links[robot.tree.links["joint"] >= 0]
     spring_torques = springs["spring"] * (poses.q[:, springs["joint"]] - springs["rest"])
@@ -102,6 +102,13 @@ def sample_motion(robot: Robot, trace: Trace, weight: HungWeight | None) -> Samp
 def acceleration_of(positions: Floats) -> Floats:
     """Return the second derivative by time of positions (N, ...) at the samples."""
     return np.array(np.gradient(np.gradient(positions, SAMPLE_TIME, axis=0), SAMPLE_TIME, axis=0))
+
+
+def _joint_rates(robot: Robot, trace: Trace, joints: Smoothed) -> Floats:
+    """Return the joints' rates (N, d), smoothed further if noise in them would bias the damping."""
+    noises = np.diff(trace.joints, 3, axis=0).std(axis=0) / np.sqrt(20)  # what that does to noise
+    smoother = savgol_filter(joints.value, _RATE_WINDOW, 4, deriv=1, delta=SAMPLE_TIME, axis=0)
+    return np.where(noises > _QUIET * radian_of(robot), smoother, joints.derivative().value)
 
 
 class _Poses(NamedTuple):

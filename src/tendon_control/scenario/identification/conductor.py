@@ -130,7 +130,7 @@ class Conductor:
     def _follow_tour(self) -> None:
         """Give each move its co-contraction, and pause between two tours."""
         tour = self._experiment.tour
-        t = self._run.supervisor.t - self._paused_for
+        t = max(self._run.supervisor.t - self._paused_for - self._experiment.approach, 0.0)
         lap, t_in_lap = divmod(t, tour.times[-1])
         if lap == 1 and self._experiment.weight and self._paused_for == 0.0:
             self._wait_for_weight()

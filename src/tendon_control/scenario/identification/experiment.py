@@ -23,6 +23,7 @@ from tendon_control.safety.pose_check import PoseCheck
 from tendon_control.scenario.load import Scenario, load_scenario
 
 _OUR_KEYS = ("robot", "reference", "duration", "expect", "checks")  # that no override may set
+_APPROACH_TIME = 6.0  # [s] for a robot that may stand anywhere, so that a long way is gentle too
 _LAST_WAIT = 0.2  # [s] at the start pose, before the run ends
 HANGING_TIME = 1.0  # [s] of the shortest pause, in the middle of which a simulated weight appears
 
@@ -33,6 +34,7 @@ class Experiment(NamedTuple):
     scenario: Scenario
     tour: Tour
     weight: HungWeight | None
+    approach: float  # [s] before the first tour, in which the robot goes to its start pose
 
 
 @contextlib.contextmanager
@@ -71,8 +73,9 @@ def planned_experiment(
             tour = _plan(scenario, seconds)
             if weight:
                 _check_weight(scenario, tour, weight)
-            keys = _motion_keys(scenario.robot, tour, weight)
-            yield Experiment(load(keys), tour, weight)
+            approach = _APPROACH_TIME if scenario.backend.starts_anywhere else 0.0
+            keys = _motion_keys(scenario.robot, tour, weight, approach)
+            yield Experiment(load(keys), tour, weight, approach)
         except InputError as error:  # the user has never seen that file
             text = str(error).replace(f"{path}, --set:", "--set")
             raise InputError(
@@ -123,19 +126,22 @@ def _check_weight(scenario: Scenario, tour: Tour, weight: HungWeight) -> None:
         )
 
 
-def _motion_keys(robot: Robot, tour: Tour, weight: HungWeight | None) -> dict[str, Any]:
+def _motion_keys(
+    robot: Robot, tour: Tour, weight: HungWeight | None, approach: float
+) -> dict[str, Any]:
     """Return the keys of a scenario that plays the tour, and again if there is a weight."""
     length = float(tour.times[-1])
     laps = 2 if weight else 1
+    stops = [(approach, tour.poses[0])] if approach else []
+    for lap in range(laps):
+        stops += zip((approach + lap * length + tour.times).tolist(), tour.poses, strict=True)
     waypoints = [
-        {"t": round(lap * length + t, 6), **dict(zip(robot.dofs, pose.tolist(), strict=True))}
-        for lap in range(laps)
-        for t, pose in zip(tour.times.tolist(), tour.poses, strict=True)
+        {"t": round(t, 6), **dict(zip(robot.dofs, pose.tolist(), strict=True))} for t, pose in stops
     ]
     # The joint sensors must not steer before their signs are known. Without tension sensors, the
     # tension that the robot starts with is a better guess than the file's.
     tension = {"trim_rate": 0} if robot.sensors.tensions else {"trim_rate": 0, "tension_rate": 0}
-    keys = {"reference": waypoints, "duration": laps * length + _LAST_WAIT, "tension": tension}
+    keys = {"reference": waypoints, "duration": stops[-1][0] + _LAST_WAIT, "tension": tension}
     if weight:
-        keys["sim"] = {"payload": weight.mass, "payload_at": length + HANGING_TIME / 2}
+        keys["sim"] = {"payload": weight.mass, "payload_at": approach + length + HANGING_TIME / 2}
     return keys
