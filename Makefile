@@ -3,6 +3,8 @@ PYTHON ?= python3
 BIN := .venv/bin
 DEBIAN_PACKAGES := gcc libc6-dev gcc-avr avr-libc avrdude libsimavr-dev libelf-dev \
 	chromium chromium-driver iproute2 nftables
+# Makers' hand models for the tests. Only their data is read, so they need no dependencies.
+HAND_WHEELS := orca-sim==0.1.0 playground==0.2.0 myo-sim==0.2.4
 
 # Beside a sourced ROS, use its rclpy and keep the NumPy that it was built for.
 ifdef ROS_DISTRO
@@ -52,6 +54,7 @@ bench: .venv/has-bench debian-packages
 .venv/has-test: setup.py | .venv/pyvenv.cfg
 	@echo "Installing tendon_control and its test tools into .venv. This takes a few minutes."
 	$(BIN)/python -m pip install --quiet --no-compile --editable ".[$(EXTRAS)mujoco,test]" $(PINS)
+	$(BIN)/python -m pip install --quiet --no-compile --no-deps --ignore-requires-python $(HAND_WHEELS)
 	@touch $@ .venv/has-run
 
 .venv/has-bench: .venv/has-test

@@ -171,8 +171,8 @@ class _PinchSearch:
         return _Opposition(
             line=line,
             center=(touches[0] + touches[1]) / 2,
-            misfit=between @ line - BOX_SIDE - 2 * _PINCH_GAP,
+            misfit=float(between @ line) - BOX_SIDE - 2 * _PINCH_GAP,
             askew=between - (between @ line) * line,
-            tilt=line @ self._up,
+            tilt=float(line @ self._up),
             facing=np.array(facing),
         )

@@ -50,7 +50,7 @@ def find_digits(robot: Robot, tips: Sequence[str]) -> tuple[str, ...]:
     links = robot.tree.links
     chains = {tip: robot.chain(robot.link_index(tip)) for tip in tips}
     shared = set.intersection(*map(set, chains.values())) if len(tips) > 1 else set()
-    shared_joints = np.count_nonzero(links["joint"][list(shared)] >= 0)
+    shared_joints = int(np.count_nonzero(links["joint"][list(shared)] >= 0))
     digits = []
     for tip, chain in chains.items():
         own = [link for link in chain if link not in shared]
@@ -121,7 +121,7 @@ def stuck_joints(robot: Robot, flexing: Flexing) -> list[str]:
     is_wound = tendons.winding.any(axis=1)
     passive = np.where(is_wound, 0.0, np.maximum(-tendons.stiffness * travel, 0.0))
     returning = opening * (arms @ passive - pose.holding_torque())
-    is_driven = (opening[:, None] * arms[:, is_wound] > 0).any(axis=1)
+    is_driven = np.array((opening[:, None] * arms[:, is_wound] > 0).any(axis=1))
     is_driven[[actuator.joint for actuator in robot.actuators if actuator.joint >= 0]] = True
     is_held = returning <= robot.friction @ np.abs(pose.frames.coupling)
     return [robot.dofs[dof] for dof in np.flatnonzero((opening != 0) & ~is_driven & is_held)]
