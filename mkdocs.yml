@@ -59,6 +59,7 @@ nav:
       - how-to/analyse-forces.md
       - how-to/inspect-a-run.md
       - how-to/test-robustness.md
+      - how-to/use-mujoco.md
       - how-to/stepper-boards.md
       - how-to/use-ros.md
       - how-to/use-ros2-control.md

@@ -58,7 +58,7 @@ setup(
             f"ros-jazzy-rclpy[fastrtps]; {ROS_WHEELS}",
             f"ros-jazzy-common-interfaces; {ROS_WHEELS}",
         ],
-        "mujoco": ["mujoco>=3.3.4"],  # as in core/optional_mujoco.py
+        "mujoco": ["mujoco>=3.4.0"],  # as in core/optional_mujoco.py
         "benchmark": ["mink", "pin-pink", "pytracik", "roboticstoolbox-python"],
         "test": [
             "clarabel",

@@ -33,6 +33,7 @@ GUIDES = {
     "how-to/analyse-forces.md": 2,
     "how-to/inspect-a-run.md": 2,
     "how-to/test-robustness.md": 3,
+    "how-to/use-mujoco.md": 1,
     "how-to/use-from-python.md": 4,
     "how-to/stepper-boards.md": 2,
     "contributing.md": 1,

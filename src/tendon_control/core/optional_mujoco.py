@@ -6,7 +6,7 @@ import re
 
 from tendon_control.core.errors import InputError, shorten
 
-OLDEST_MUJOCO = "3.3.4"  # as in setup.py; the first whose MjSpec can delete an element
+OLDEST_MUJOCO = "3.4.0"  # as in setup.py. Before it, a box sinks twice too far into a box
 _LONGEST_REASON = 200  # characters of an import's error that are shown
 
 

@@ -83,23 +83,27 @@ def test_each_surface_has_its_skin_at_its_point(tmp_path, surface):
 
 
 @pytest.mark.parametrize(
-    "shape",
+    ("shape", "counts"),
     [
-        '<box size="0.1 0.2 0.04"/>',
-        '<cylinder radius="0.05" length="0.04"/>',
-        '<capsule radius="0.005" length="0.03"/>',
-        '<mesh filename="cube.stl" scale="0.05 -0.05 0.04"/>',
-        '<mesh filename="sheet.stl"/>',
+        ('<box size="0.1 0.2 0.04"/>', [4]),
+        ('<cylinder radius="0.05" length="0.04"/>', [4, 5]),  # by MuJoCo's version
+        ('<capsule radius="0.005" length="0.03"/>', [1]),
+        ('<mesh filename="cube.stl" scale="0.05 -0.05 0.04"/>', [4]),
+        ('<mesh filename="sheet.stl"/>', [3]),
+        ('<mesh filename="millimetres.dae"/>', [4]),
     ],
 )
-def test_each_shape_ends_where_the_urdf_says(tmp_path, shape):
+def test_each_shape_ends_where_the_urdf_says(tmp_path, shape, counts):
     trimesh.creation.box().export(tmp_path / "cube.stl")
+    collada = trimesh.creation.box((50, 50, 40)).export(file_type="dae").decode()
+    in_millimetres = collada.replace("</asset>", '<unit meter="0.001" name="mm"/></asset>', 1)
+    (tmp_path / "millimetres.dae").write_text(in_millimetres)
     corners = [(-0.1, -0.1, -0.02), (0.1, -0.1, -0.02), (0, 0.1, -0.02)]
     trimesh.Trimesh(corners, [(0, 1, 2)]).export(tmp_path / "sheet.stl")
     log = hold(puck(tmp_path, body=shape, damping=200), [0, 0], 0.2)
     points = -G / 1e4 / log["z/position"][-1]
     assert points == pytest.approx(round(points), abs=0.05)  # each of them is one spring
-    assert 1 <= round(points) <= 8
+    assert round(points) in counts
 
 
 def test_the_objects_in_a_mesh_file_stay_apart(tmp_path):

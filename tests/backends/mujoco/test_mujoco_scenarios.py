@@ -7,6 +7,7 @@ from pathlib import Path
 import mujoco
 import numpy as np
 import pytest
+import ros_runs
 
 from tendon_control import Run, load_scenario, open_stages, run_plain
 from tendon_control.core.errors import InputError
@@ -16,8 +17,8 @@ from tendon_control.scenario.plain import simulate
 ROOT = Path(__file__).parents[3]
 SHIPPED = sorted(path.stem for path in (ROOT / "config/scenarios").glob("*.yaml"))
 KNOWN_MISSES = {
-    "arm_align": "When friction reverses, the force law takes the surface for ten times as stiff "
-    "as it is. The pad then turns so slowly that it lies flat only after the run's end.",
+    "arm_align": "When friction reverses, the force law can take the surface for ten times as "
+    "stiff as it is, and the pad turns too slowly. With other seeds it does in PyBullet too.",
 }
 
 
@@ -38,6 +39,14 @@ def test_every_shipped_scenario_meets_its_expect(name):
     if result.status == "missed" and name in KNOWN_MISSES:
         pytest.xfail(KNOWN_MISSES[name])
     assert result.status == "passed", result.verdict
+
+
+@ros_runs.needs_ros
+def test_the_ros_runner_gives_the_plain_runners_log(tmp_path):
+    with ros_runs.run(tmp_path, "finger_free", "--hardware", "mujoco") as over_ros:
+        assert over_ros.wait() == 0
+    _, plain = in_mujoco("finger_free")
+    ros_runs.assert_same_log(over_ros.log, {name: plain[name] for name in over_ros.log})
 
 
 def test_both_simulators_write_the_same_log_of_a_wrong_plant():
