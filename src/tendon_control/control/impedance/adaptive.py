@@ -8,7 +8,7 @@ the surface's compliance b and the lag d as `learning` estimates them:
     dX' = w y        Xf -> 0.15 y       w = 0.55 / (d + 1.5 ticks), at most `bandwidth`
 
 As y is a distance, the loop's bandwidth is w on every surface. A tip that sticks gets force control
-on three axes. One that slips is held sideways by the spring k. No surface normal is estimated.
+on three axes. One that slips is held sideways by the spring k.
 """
 
 from tendon_control.control.impedance.batch_law import BatchLaw
@@ -20,6 +20,7 @@ from tendon_control.control.impedance.contact import (
 )
 from tendon_control.control.impedance.settings import ImpedanceSettings
 from tendon_control.control.impedance.state import ForceLoop, TipState, compliance_along
+from tendon_control.control.impedance.stiction import is_stuck
 from tendon_control.core.algebra import (
     AnyVector,
     Triple,
@@ -99,7 +100,7 @@ def update_admittance(tip: TipState, loop: ForceLoop, max_bandwidth: float) -> N
     displacement = _displacement_to_remove(error, tip)
 
     tip.bandwidth = _stable_bandwidth(tip, loop.period, max_bandwidth)
-    if not _would_wind_up(tip, displacement):
+    if not (is_stuck(tip, error, dt) or _would_wind_up(tip, displacement)):
         store3(tip.integral_offset, add3(tip.integral_offset, displacement, tip.bandwidth * dt))
     _cancel_reference_motion(tip)
 

@@ -32,6 +32,7 @@ _MOST_TENDON_SCALE = 4.0
 _GROWTH_TIME = 0.005  # [s] in which a may grow by a factor of e
 _LEARNING_TIME = 0.3  # [s] after a touch, in which d and a are learnt
 _LEARNING_LAGS = 7.0  # lags that it lasts at least, as a slow loop's force rises slowly
+_TIME_PAST_TARGET = 0.04  # [s] for which it goes on once the force has reached the wanted one
 
 _UNKNOWN_LAG = 0.010  # [s] assumed beyond what the files give, until the lag is measured
 _PLAUSIBLE = 1.5  # times the least misfit, up to which a lag may be the true one
@@ -88,6 +89,7 @@ def start_learning(tip: TipState, loop: ForceLoop, history: TipHistory) -> None:
     estimate.age = 0.0
     estimate.ticks = 0
     estimate.swing = 0.0
+    estimate.reached_for = 0.0
     estimate.rise_sum = 0.0
     estimate.rise_squares = 0.0
     tip.oscillation.error_sign = 0.0
@@ -108,12 +110,17 @@ def learn_contact(tip: TipState, loop: ForceLoop, history: TipHistory) -> None:
     estimate.age += loop.dt
     estimate.ticks += 1
     estimate.indentation = past_position(tip, history, 0) - estimate.position_at_touch
+    if estimate.reached_for > 0.0 or estimate.sense * dot3(tip.direction, force_error(tip)) < 0.0:
+        estimate.reached_for += loop.dt
+    lag = estimate.lag * loop.period
+    is_young = estimate.age <= max(_LEARNING_TIME, _LEARNING_LAGS * lag)
     has_oscillated = tip.oscillation.gain_scale < 1.0
-    learning_time = max(_LEARNING_TIME, _LEARNING_LAGS * estimate.lag * loop.period)
-    if estimate.age <= learning_time and not has_oscillated:
+    # On the way back from an overshoot, friction would pass for lag and for softness.
+    if is_young and not has_oscillated and estimate.reached_for < _TIME_PAST_TARGET:
         _fit_lags(tip, history)
         _choose_lag(tip, loop, history)
-        _learn_from_touch(tip, loop, history)
+        if estimate.reached_for == 0.0:
+            _learn_from_touch(tip, loop, history)
     elif tip.slope.is_sliding:
         _follow_while_sliding(tip, loop, history)
     else:
@@ -194,6 +201,8 @@ def _choose_lag(tip: TipState, loop: ForceLoop, history: TipHistory) -> None:
     elif estimate.first_lag < len(fits) - 1:
         is_telling = estimate.swing > max(_TELLING_FORCE * norm3(tip.wanted_force), tip.threshold)
         longest = best if is_telling else min(longest, estimate.first_lag)
+    if has_risen and tip.sensor_lag > _UNKNOWN_LAG:  # so the model's estimate is the quicker
+        longest = min(longest, round((expected_lag(tip) + tip.sensor_lag / 2) / loop.period))
     shown = max(tip.latency_fit.latency, tip.link_lag) + tip.smoothing
     shown = max(shown, _UNBLENDED_SHARE * tip.sensor_lag)
     shortest = max(int(_FALLING_SHARE * estimate.lag), int(shown / loop.period))

@@ -41,6 +41,7 @@ def forget_slope(tip: TipState) -> None:
     store3(slope.normal, tip.direction)
     store3(slope.force, tip.force)
     slope.normal_share = 1.0
+    slope.has_normal = False
     slope.is_sliding = False
 
 
@@ -52,6 +53,8 @@ def follow_slope(tip: TipState, loop: ForceLoop) -> None:
     was_sliding = slope.is_sliding
     slope.is_sliding = False
     wanted = norm3(tip.wanted_force)
+    if not slope.has_normal:
+        store3(slope.normal, n)
     if not (tip.free_for <= BOUNCE_TIME and wanted > 0.0 and tip.estimate.was_asked):
         return
     step = add3(tip.reference_step, n, -dot3(n, tip.reference_step))
@@ -117,6 +120,7 @@ def _turn_normal(tip: TipState, tangent: Triple, share: float) -> None:
     slope = tip.slope
     across = add3(slope.force, tangent, -dot3(slope.force, tangent) / dot3(tangent, tangent))
     if dot3(across, tip.direction) > max(tip.threshold, _LEAST_COSINE * norm3(across)):
+        slope.has_normal = True
         turn = add3(scale3(across, 1.0 / norm3(across)), slope.normal, -1.0)
         normal = add3(slope.normal, turn, min(share, 1.0))
         store3(slope.normal, scale3(normal, 1.0 / norm3(normal)))

@@ -58,6 +58,7 @@ class ContactEstimate(Record):
     force_at_touch: float  # [N]
     indentation: float  # [m] how far the tip is past where it touched
     swing: float  # [N] the furthest that the force has been from its value at the touch
+    reached_for: float  # [s] since the force first reached the wanted one; 0 until then
     rise_sum: float  # [N] the sum over the ticks of the force's rise since the touch
     rise_squares: float  # [N^2] the sum of its square
 
@@ -69,6 +70,7 @@ class SlopeEstimate(Record):
     bend: Vector3  # [1/m] the change of g for each metre slid
     normal: Vector3  # the unit vector into the surface
     force: Vector3  # [N] F, smoothed
+    has_normal: bool  # whether friction has shown that; until then it is n
     normal_share: float  # 1 to control the normal force, and 0 to control F . n
     is_sliding: bool
     last_depth: float  # [m] the offset dX along n, before the law last moved it
@@ -82,6 +84,17 @@ class SlidingWatch(Record):
     cross_power: float  # [N m] the mean of their product
     error: float  # [N] along n, a tick ago
     error_for: float  # [s] that it has been large, and of one sign
+
+
+class StictionWatch(Record):
+    """Whether pushing has any effect, since the force error last became small."""
+
+    error: Vector3  # [N] smoothed
+    position: Vector3  # [m] of the tip, smoothed
+    first_position: Vector3  # [m] that position then
+    first_error: float  # [N] the size of that error then
+    pushed: Vector3  # [N] by which the pushing since then should have changed the force
+    stuck: bool
 
 
 class OscillationWatch(Record):
@@ -154,6 +167,7 @@ class TipState(Record):
     estimate: ContactEstimate
     oscillation: OscillationWatch
     anchor: SlipAnchor
+    stiction: StictionWatch
     slope: SlopeEstimate
     sliding_watch: SlidingWatch
     paper: PaperLawState

@@ -13,6 +13,8 @@ _SLOWEST_SAMPLE = 0.125  # [s] between samples; a reading that stands for longer
 _GAPS_TO_KNOW = 3  # between changes of the reading, that show its rate
 _MEMORY = 200  # samples over which the noise is averaged
 _OUTLIER = 4.0  # standard deviations, at which a sample is cut so that a knock counts little
+_IN_LINE = 0.8  # the cosine between two steps that go the same way
+_TREND_STEPS = 2  # of those in a row, which are no noise
 _FEW_SAMPLES = 10  # among which none is an outlier
 
 
@@ -27,6 +29,7 @@ class NoiseMeter(Record):
     unchanged_for: float  # [s] since the reading last changed
     last_raw: Vector3  # [N] along the sensor's axes
     step: Vector3  # [N] from the sample before to that one
+    steps_in_line: int  # how many steps in a row have gone the way of the one before
     samples: int  # that have been taken while the tip was free
     variance: float  # [N^2] of a single sample
     spread: float  # [N^2] of the smoothed force about zero, which includes slow noise
@@ -52,21 +55,32 @@ def take_sample(meter: NoiseMeter, raw: Floats, dt: float) -> bool:
     elif meter.held_for < meter.interval + 1.5 * dt and meter.interval > 1.5 * dt:
         return False
     meter.held_for = 0.0
+    is_in_line = dot3(step, meter.step) > _IN_LINE * norm3(step) * norm3(meter.step)
+    meter.steps_in_line = meter.steps_in_line + 1 if is_in_line else 0
     store3(meter.step, step)
     store3(meter.last_raw, raw)
     return True
 
 
 @lean_kernel
-def measure_noise(meter: NoiseMeter, force: Triple, axes: float) -> None:
-    """Count the newest sample of a free tip, whose smoothed `force` [N] has so many `axes`."""
+def measure_noise(meter: NoiseMeter, axes: float) -> None:
+    """Count the newest sample, from a sensor with so many `axes`, towards the white noise.
+
+    A step that carries on the last one is a change of the force, and is left out.
+    """
+    if meter.steps_in_line >= _TREND_STEPS:
+        return
     meter.samples += 1
-    weight = 1.0 / min(meter.samples, _MEMORY)
     variance = dot3(meter.step, meter.step) / (2.0 * axes)  # a difference has twice the variance
     if meter.samples > _FEW_SAMPLES:
         variance = min(variance, _OUTLIER**2 * max(meter.variance, _QUIET**2))
-        meter.spread += (dot3(force, force) / axes - meter.spread) / _MEMORY
-    meter.variance += weight * (variance - meter.variance)
+    meter.variance += (variance - meter.variance) / min(meter.samples, _MEMORY)
+
+
+@lean_kernel
+def measure_spread(meter: NoiseMeter, force: Triple, axes: float) -> None:
+    """Count a free tip's smoothed `force` [N], which has so many `axes`, towards the spread."""
+    meter.spread += (dot3(force, force) / axes - meter.spread) / _MEMORY
 
 
 @lean_kernel

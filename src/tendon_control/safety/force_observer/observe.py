@@ -182,7 +182,8 @@ def _learn_lag(tip: ObservedTip, bank: LagBank, reading: Triple, dt: float) -> N
     quick_part = high_passed(tip.lag, reading, dt)
     threshold = contact_threshold(tip.noise)
     is_telling = norm3(quick_part) > threshold or not tip.lag.known
-    if tip.sensor_touches and is_telling:
+    is_firm = norm3(tip.wanted) > 0.0 or norm3(tip.smoothed) > 2.0 * threshold
+    if tip.sensor_touches and is_firm and is_telling:
         fit_lag(tip.lag, bank, quick_part, tip.model.by_stretch, dt)
     change = add3(lagged_model(tip.lag, bank), tip.lagged, -1.0)
     store3(tip.lagged, add3(tip.lagged, change, smoothing_gain(tip.noise)))

@@ -66,6 +66,7 @@ class TendonSteps(Record):
 
     witness: float
     by_stretch: float
+    forgiven: float
 
 
 @lean_kernel
@@ -82,13 +83,25 @@ def find_steps(
         tendon = checks.tendons[index]
         sensed_step = _finite_or_zero(tendon.witness - last.witness)
         stretch_step = _finite_or_zero(tendon.by_stretch - last.by_stretch)
+        if not _is_touching(checks, tendon.group):  # as it moves, wrong moment arms add to it
+            stretch_step += tendon.forgiven - last.forgiven
         if not tendon.witness > tendon.slack_below:
             stretch_step = sensed_step
         last.witness = tendon.witness
         last.by_stretch = tendon.by_stretch
+        last.forgiven = tendon.forgiven
         for dof, joint in enumerate(joints):
             joint.stretch_step += arms[dof, index] * (stretch_step - sensed_step)
             joint.sensors_changed |= arms[dof, index] != 0.0 and sensed_step != 0.0
+
+
+@lean_kernel
+def _is_touching(checks: Checks, group: int) -> bool:
+    """Return whether a tip that a group of tendons moves was in contact in the last tick."""
+    for index, tip in enumerate(checks.tips):
+        if tip.group == group and checks.state[checks.places[0].tip_contact + index] == 1.0:
+            return True
+    return False
 
 
 @lean_kernel

@@ -14,6 +14,7 @@ from tendon_control.core.algebra import (
 )
 from tendon_control.core.compiled import Floats, lean_kernel
 from tendon_control.model.force_sensors import ForceSensor
+from tendon_control.model.schema import LEAST_CONTACT_FORCE
 from tendon_control.safety.force_observer.drift import (
     accept_drift,
     allow_for_drift,
@@ -23,6 +24,7 @@ from tendon_control.safety.force_observer.drift import (
 from tendon_control.safety.force_observer.noise import (
     contact_threshold,
     measure_noise,
+    measure_spread,
     smoothing_gain,
 )
 from tendon_control.safety.force_observer.state import ObservedTip
@@ -30,6 +32,8 @@ from tendon_control.safety.force_observer.state import ObservedTip
 _LETTING_GO = 0.7  # of the contact threshold, under which a contact ends
 _SETTLING_TIME = 0.05  # [s] at the start of a run, in which noise and bias are first measured
 _SETTLING_SAMPLES = 4  # that it lasts at least
+_LONGEST_WAIT = 0.13  # [s] besides those, for a sensor that shows no noise
+_RISING_STEPS = 4  # in a row and in one direction, which noise does not make
 _LARGEST_BIAS = 1.0  # [N]; a first reading above it is taken for a contact
 _STANDING_OUT = 5.0  # standard deviations from their mean, at which a first reading is no noise
 _ALIGNED = 0.9  # the cosine at which a first reading may be the wanted force already
@@ -84,8 +88,9 @@ def take_reading(
     step = _ZERO
     if not presses:
         step = drift_while_idle(tip.drift, force, threshold, norm3(tip.velocity), dt)
+        measure_noise(noise, axis_count(sensor))
         if norm3(force) < threshold:
-            measure_noise(noise, force, axis_count(sensor))
+            measure_spread(noise, force, axis_count(sensor))
     elif tip.sensor_touches:
         allow_for_drift(tip.drift, dt)
     else:
@@ -98,28 +103,28 @@ def take_reading(
 def _settle(tip: ObservedTip, sensor: ForceSensor, rotation: Floats, reading: Triple) -> None:
     """Take one of a run's first readings [N]. Their mean is the sensor's bias, if it is small.
 
-    A larger one is a contact. So is one that rises out of the noise, or that is the wanted force.
+    A larger one is a contact. So is one that keeps rising, or that is the wanted force.
     """
     noise = tip.noise
     unzeroed = add3(reading, tip.drift.total, 1.0)
     size = norm3(unzeroed)
-    threshold = max(contact_threshold(noise), _STANDING_OUT * math.sqrt(noise.variance))
     knows_noise = noise.samples >= _SETTLING_SAMPLES
     is_wanted = dot3(unzeroed, tip.wanted) > _ALIGNED * size * norm3(tip.wanted)
-    if size > min(_LARGEST_BIAS, tip.drift.most) or (
-        knows_noise and is_wanted and size > threshold
-    ):
+    stands_out = size > max(contact_threshold(noise), _STANDING_OUT * math.sqrt(noise.variance))
+    is_rising = noise.steps_in_line >= _RISING_STEPS and norm3(reading) > LEAST_CONTACT_FORCE
+    is_large = size > min(_LARGEST_BIAS, tip.drift.most)
+    if is_large or is_rising or (knows_noise and is_wanted and stands_out):
         _move_zero(tip, sensor, rotation, scale3(tip.drift.total, -1.0))
         store3(tip.smoothed, unzeroed)
-        tip.sensor_touches = True
+        tip.sensor_touches = size > contact_threshold(noise)
         tip.has_settled = True
-    elif noise.samples >= 3 * _SETTLING_SAMPLES and norm3(reading) > threshold:
-        tip.has_settled = True
-    else:
-        measure_noise(noise, _ZERO, axis_count(sensor))
-        _move_zero(tip, sensor, rotation, scale3(reading, 1.0 / noise.samples))
-        store3(tip.smoothed, _ZERO)
-        tip.has_settled = knows_noise and tip.age >= _SETTLING_TIME
+        return
+    if norm3(noise.step) > 0.0:  # a late sensor may repeat its first sample
+        measure_noise(noise, axis_count(sensor))
+    _move_zero(tip, sensor, rotation, scale3(reading, 1.0 / (noise.samples + 1)))
+    store3(tip.smoothed, _ZERO)
+    is_measured = knows_noise and noise.samples * noise.interval >= _SETTLING_TIME
+    tip.has_settled = is_measured or tip.age > _LONGEST_WAIT + _SETTLING_SAMPLES * noise.interval
 
 
 @lean_kernel
