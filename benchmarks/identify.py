@@ -32,6 +32,7 @@ CASES = {
     "flexor_finger, hobby": ("flexor_finger", HOBBY, None, ("finger_free", CURL)),
     "tension_finger, ideal": ("tension_finger", {}, None, ("finger_free", {})),
     "opposed pairs, noisy": ("pairs", NOISY, None, ("finger_free", PAIRS)),
+    "opposed pairs, joint sensors only, noisy": ("bare_pairs", NOISY, None, ("finger_free", CURL)),
     "efforts, noisy": ("efforts", NOISY, None, ("finger_free", {})),
     "joint sensors only, ideal": ("no_tensions", {}, None, ("finger_free", {})),
     "joint sensors only, noisy": ("no_tensions", NOISY, None, ("finger_free", {})),
@@ -70,8 +71,9 @@ def trial(case, seed, folder):
     random = np.random.default_rng(seed)
     names = robot.tendons.names
     scales = dict(zip(names, random.choice([0.8, 1.2], len(names)).tolist(), strict=True))
-    if name == "pairs":  # the two tendons of a pair share a pulley
-        scales |= {"extensor": scales["flexor"], "uncurl": scales["curl"]}
+    for wound in robot.tendons.winding.T:  # the two tendons of a pair share a pulley
+        pair = np.array(names)[wound != 0].tolist()
+        scales |= dict.fromkeys(pair, scales[pair[0]])
     stiffness = (0.8, 1.2)[seed % 2]
     plant = errors | {
         "sim.moment_arm_scale": scales,
@@ -104,7 +106,7 @@ def trial(case, seed, folder):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--plants", type=int, default=2, help="for each case")
+    parser.add_argument("--plants", type=int, default=1, help="for each case")
     parser.add_argument("--only", default="", help="the cases whose names hold this text")
     arguments = parser.parse_args()
     logging.disable(logging.ERROR)
@@ -112,10 +114,10 @@ def main():
         "| Case | Moment arms [%] | Stiffness [%] | Error over its uncertainty | Tension [% of "
         "bound] | Joint error before [rad] | After | With the true values |\n" + "|---" * 8 + "|"
     )
-    for case in CASES:
+    for place, case in enumerate(CASES):
         if arguments.only in case:
             with tempfile.TemporaryDirectory() as folder:
-                trials = [trial(case, seed, Path(folder)) for seed in range(arguments.plants)]
+                trials = [trial(case, place + n, Path(folder)) for n in range(arguments.plants)]
             words = {"nan": "left alone", "inf": "fault"}
             cells = [f"{worst:.2g}" for worst in np.max(trials, axis=0)]
             print(f"| {case} | {' | '.join(words.get(c, c) for c in cells)} |", flush=True)

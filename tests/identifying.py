@@ -41,6 +41,11 @@ actuators:
   winch: {tendons: {flexor: 1, extensor: -1}, travel: [-0.02, 0.02]}
   second: {type: spool, tendons: {curl: 1, uncurl: -1}}
 """,
+    "bare_pairs": """
+urdf: package://tendon_control/urdf/flexor_finger.urdf.xacro
+opposing_pairs: {moment_arm: 0.005, stiffness: 2e4}
+sensors: {tensions: false, force: {}}
+""",
     "path": """
 extends: flexor_finger
 tendons:

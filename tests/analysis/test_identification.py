@@ -9,11 +9,12 @@ import pytest
 from identifying import NOISY, move, robot_of, values_of
 from scipy.signal import lfilter
 
-from tendon_control import Kinematics, load_robot
+from tendon_control import Kinematics, load_robot, simulate
 from tendon_control.analysis.identification.estimator import Prior, estimate
 from tendon_control.analysis.identification.fit import identify
 from tendon_control.analysis.identification.robot_file import report_lines, robot_file_text
-from tendon_control.analysis.identification.trace import HungWeight, Trace
+from tendon_control.analysis.identification.trace import HungWeight, Trace, make_trace
+from tendon_control.model.schema import ReversedSensors
 from tendon_control.safety.pose_check import PoseCheck
 from tendon_control.safety.settings import SafetySettings
 from tendon_control.scenario.identification.experiment import planned_experiment
@@ -127,10 +128,41 @@ def test_an_arm_shows_its_backlash_friction_and_force_sensor():
     assert findings.changes == {("joints", "joint2", "friction"): pytest.approx(1.5, rel=0.1)}
 
 
-@pytest.mark.parametrize(("robot", "joint"), [("torque_arm", "joint2"), ("tension_finger", "mcp")])
-def test_a_reversed_joint_sensor_does_not_make_torque_motors_run_away(robot, joint):
-    events = [{"at": 0, "kind": "reverse", "sensor": "joints", "name": joint}]
+@pytest.mark.parametrize(
+    ("robot", "sensor", "name"),
+    [
+        ("torque_arm", "joints", "joint2"),
+        ("tension_finger", "joints", "mcp"),
+        ("finger", "tensions", "t2"),
+        ("flexor_finger", "tensions", "flexor"),
+    ],
+)
+def test_a_reversed_sensor_is_found_before_it_does_harm(robot, sensor, name):
+    events = [{"at": 0, "kind": "reverse", "sensor": sensor, "name": name}]
     motion = move(load_robot(robot), {"sim.events": events}, 6)
-    assert motion.reversed.joints == [joint]
-    assert not motion.faults
+    assert motion.reversed == ReversedSensors(**{sensor: [name]})
     assert max(np.ptp(motion.truth[f"{dof}/position"]) for dof in motion.robot.dofs) < 0.2
+    assert all(
+        motion.truth[f"{tendon}/tension"].max() < 40 for tendon in motion.robot.tendons.names
+    )
+
+
+def test_an_ordinary_press_shows_the_force_sensor_s_sign_and_spoils_nothing(tmp_path):
+    robot = load_robot("finger")
+    events = [{"at": 0, "kind": "reverse", "sensor": "force"}]
+    _, log = simulate("finger_press", {"sim.events": events})
+    findings = identify(robot, make_trace(robot, list(log), np.transpose(list(log.values()))))
+    found = written(robot, findings, tmp_path)
+    assert found.settings.sensors.reversed.force == ["tip"]
+    assert found.tendons.routing.arms == pytest.approx(robot.tendons.routing.arms, rel=0.05)
+    assert found.tendons.stiffness == pytest.approx(robot.tendons.stiffness, rel=0.1)
+
+
+def test_joint_sensors_alone_show_the_pulleys_of_opposed_pairs(tmp_path):
+    robot = robot_of("bare_pairs", tmp_path)
+    findings = move(robot, {"sim.moment_arm_scale": 1.2, "sim.joint_noise": 0.001}, 6).fit()
+    found = written(robot, findings, tmp_path).tendons
+    assert found.routing.arms == pytest.approx(1.2 * robot.tendons.routing.arms, rel=0.01)
+    assert found.routing.length_at_zero == pytest.approx(
+        robot.tendons.routing.length_at_zero, abs=3e-5
+    )

@@ -38,6 +38,7 @@ from tendon_control.scenario.load import Scenario, parse_overrides
 from tendon_control.scenario.run import Run
 
 _SUMMARY_KEY = "identify"  # under which a recorded motion notes its weight and reversed sensors
+_HEAVIEST = 1e4  # [kg] that such a note may claim
 _HEARING_SHARE = 0.3  # of a period, for which ROS's messages are taken after each tick
 _FAR_OFF = (
     " If the sensors are sound, the robot is further from its file than the cross-checks allow. "
@@ -84,6 +85,8 @@ def from_recording(robot: Robot, folder: Path) -> Observation:
             if noted["weight"]:
                 mass, tips = noted["weight"]
                 weight = HungWeight(float(mass), tuple(map(str, tips)))
+                if not (0 < weight.mass < _HEAVIEST and set(weight.tips) <= set(robot.tips)):
+                    raise ValueError(weight)
     except (KeyError, TypeError, ValueError):
         raise InputError(
             f"{folder / SUMMARY}: is not as the run wrote it. Record it again."

@@ -32,7 +32,8 @@ def draw_identification(title: str, findings: Findings) -> Figure:
     elif not curves:
         rows[0].text(0.5, 0.5, "No sensor could be compared with the motors.", ha="center")
     for row, fit in zip(rows, curves, strict=False):
-        _draw_curves(*row.subplots(1, 3, sharex=True, width_ratios=(3, 2, 2)), fit)
+        signals, before, after = row.subplots(1, 3, sharex=True, width_ratios=(3, 2, 2))
+        _draw_curves(signals, before, after, fit)
     return figure
 
 

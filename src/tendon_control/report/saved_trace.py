@@ -15,6 +15,7 @@ from tendon_control.model.robot import Robot
 
 LONGEST_TRACE = 180.0  # [s] from the start of a log, that are read
 MOST_ROWS = 400_000  # likewise
+_LARGEST = 1e9  # in SI units; no sensor reads more
 _LONGEST_LINE = 2_000_000  # bytes, so that a file that is no log cannot fill the memory
 
 _log = logging.getLogger(__name__)
@@ -56,7 +57,9 @@ def _rows(file: BinaryIO, path: Path, places: list[int], width: int) -> Iterator
         cells = line.strip().split(b",")
         try:
             row = np.array([cells[place] or b"nan" for place in places], dtype=float)
-            is_sound = len(cells) == width and row[0] > last_t and not np.isinf(row).any()
+            is_sound = (
+                len(cells) == width and row[0] > last_t and not (np.abs(row) > _LARGEST).any()
+            )
         except (ValueError, IndexError):
             is_sound = False
         if not is_sound:

@@ -6,6 +6,7 @@ There are N samples, and the digit has d degrees of freedom and T tendons.
 import numpy as np
 from scipy.linalg import null_space
 
+from tendon_control.analysis.identification import advice
 from tendon_control.analysis.identification.digit_fit import (
     DigitFit,
     ForceScale,
@@ -45,27 +46,6 @@ _SENSITIVE = 2.0  # % of the stiffness for 1% in the springs, from which the use
 _SIGNIFICANT = 3.0  # standard deviations
 _SLACK_SAMPLES = 0.03  # the share of the samples that must be slack, to show where slack begins
 _POOR_FIT = 0.02  # [rad] of the joints that is left unexplained, from which the user is warned
-
-_NO_JOINT_SENSORS = "Only joint sensors can show them. Fit some, if only for this measurement."
-_HARDLY_SHOWN = "This motion hardly shows it. Give more --seconds, or the joints more room."
-_NO_KNOWN_FORCE = (
-    "No sensor measures a force, and the links' own weight bends the joints too little to see. "
-    "Give --weight KG to hang a known mass on the tip, with the robot turned so that it bends the "
-    "joints. Until then, a force that is estimated from the stretch is as wrong as the file is."
-)
-_ALWAYS_TAUT = (
-    "Only tension sensors can show it while the tendons stay taut. The written slack puts the "
-    "joints right, and keeps the pretension."
-)
-_ONLY_INTERNAL = "Only joint sensors can show it. The written slack puts the tension right."
-_USELESS_WEIGHT = (
-    "The weight stretches the tendons too little to see. Hang a heavier one on this digit's tip, "
-    "with the robot turned so that it bends the joints."
-)
-_STEADY_TENSION = (
-    "The tension changes too little, or only as springs give way. Give --weight KG to hang a known "
-    "mass on the tip, with the robot turned so that it bends the joints."
-)
 
 
 def add_digit(findings: Findings, fit: DigitFit, has_weight: bool) -> None:
@@ -119,16 +99,17 @@ class _DigitReport:
         shown = (deviations < allowed) & robot.sensors.joints
         coupling = motion.coupling[:, :, dofs].mean(axis=0)
         in_file = robot.tendons.routing.arms[:, model.digit.tendons]
+        scales, _ = model.arms_for(self._best)
         added = np.zeros_like(in_file)  # [m] (n, T) by joint
         for place, (name, given) in enumerate(zip(self._tendons, self._given, strict=True)):
             crossed = model.crossed[:, place]
             if shown[crossed, place].all():  # a follower's arm shows only with its leader's
                 followers = slice(len(robot.dofs), None)
-                added[followers, place] = self._best.arm_scale[place] * in_file[followers, place]
+                added[followers, place] = scales[place] * in_file[followers, place]
             by_followers = added[:, place] @ coupling
             for row in np.flatnonzero(crossed):
                 if not shown[row, place]:
-                    why = _HARDLY_SHOWN if robot.sensors.joints else _NO_JOINT_SENSORS
+                    why = advice.HARDLY_SHOWN if robot.sensors.joints else advice.NO_JOINT_SENSORS
                     self._findings.leave_alone("moment arms", [name], why)
                     continue
                 change = changes[row, place]
@@ -146,16 +127,8 @@ class _DigitReport:
             for joint in np.flatnonzero(added[:, place]):
                 key = ("tendons", name, "moment_arms", robot.joints[joint])
                 self._findings.changes[key] = float(in_file[joint, place] + added[joint, place])
-        if shown.any() and len(self._tendons) < len(dofs):
-            self._findings.note(
-                "Where one tendon bends several joints, its moment arms are only as right as the "
-                "ratios of their springs in the file."
-            )
-        if any(given.path or given.branches for given in self._given):
-            self._findings.note(
-                "A path's moment arms are given as their mean. Where one differs from the file's, "
-                "a constant under `moment_arms` is added to the path."
-            )
+        if shown.any():
+            self._say_what_arms_rest_on()
         return np.array(motion.all_joints[0] @ added)
 
     def add_stiffness(self, has_weight: bool) -> Floats:
@@ -166,7 +139,7 @@ class _DigitReport:
         unmodelled = _UNMODELLED_STIFFNESS * (1 if model.has_tensions else 2) * stiffness
         deviations = widened(self._deviation(model.stiffness_for), unmodelled)
         shown = (deviations < _STIFFNESS_SHARE * stiffness) & (stiffness >= 1) & (stiffness <= 1e8)
-        why = _NO_KNOWN_FORCE if fit.force_scale is ForceScale.FILE else _STEADY_TENSION
+        why = advice.NO_KNOWN_FORCE if fit.force_scale is ForceScale.FILE else advice.STEADY_TENSION
         for place, name in enumerate(self._tendons):
             if shown[place]:
                 numbers = (stiffness[place], deviations[place], model.stiffness[place])
@@ -174,7 +147,7 @@ class _DigitReport:
                 self._findings.add(value, ("tendons", name, "stiffness"))
             else:
                 self._findings.leave_alone(
-                    "stiffness", [name], _USELESS_WEIGHT if has_weight else why
+                    "stiffness", [name], advice.USELESS_WEIGHT if has_weight else why
                 )
         if shown.any():
             self._say_what_stiffness_rests_on()
@@ -185,7 +158,7 @@ class _DigitReport:
         model = self._model
         shown = self._shown_part_of_lengths()
         if shown is None:
-            self._findings.leave_alone("slack", self._tendons, _HARDLY_SHOWN)
+            self._findings.leave_alone("slack", self._tendons, advice.HARDLY_SHOWN)
             return
         # Measured tensions must come out right even where the file's stiffness is kept.
         share = model.stiffness_for(self._best) / stiffness if model.load_names else 1.0
@@ -218,7 +191,7 @@ class _DigitReport:
             return
         for name in np.array(robot.joints)[moved].tolist():
             if name in robot.settings.joints and (spring := robot.settings.joints[name].spring):
-                rate = spring.stiffness * np.exp(self._best.spring_log)
+                rate = spring.stiffness * float(np.exp(self._best.spring_log))
                 value = MeasuredValue(
                     name, "spring", "N m/rad", rate, rate * deviation, spring.stiffness
                 )
@@ -317,7 +290,8 @@ class _DigitReport:
 
     def _arm_changes(self, guess: DigitParameters) -> Floats:
         """Return what a guess adds to the mean moment arms [m] (d, T)."""
-        return np.array(self._mean_constant_arms * guess.arm_scale + guess.added_arms)
+        scale, added = self._model.arms_for(guess)
+        return np.array(self._mean_constant_arms * scale + added)
 
     def _shown_part_of_lengths(self) -> Floats | None:
         """Return the projection (T, T) onto what has shown of the tendons' lengths, if any has.
@@ -341,12 +315,22 @@ class _DigitReport:
         if feels_tension and has_shown(whole):
             return whole
         if self._robot.sensors.joints and has_shown(whole - internal):
-            self._findings.leave_alone("pretension", self._tendons, _ALWAYS_TAUT)
+            self._findings.leave_alone("pretension", self._tendons, advice.ALWAYS_TAUT)
             return np.array(whole - internal)
         if feels_tension and has_shown(internal):
-            self._findings.leave_alone("joints' zero", self._tendons, _ONLY_INTERNAL)
+            self._findings.leave_alone("joints' zero", self._tendons, advice.ONLY_INTERNAL)
             return np.array(internal)
         return None
+
+    def _say_what_arms_rest_on(self) -> None:
+        has_path = any(given.path or given.branches for given in self._given)
+        for applies, note in (
+            (len(self._tendons) < len(self._joints), advice.BY_SPRINGS),
+            (self._model.has_tied_pairs, advice.AS_PAIRS),
+            (has_path, advice.AS_MEANS),
+        ):
+            if applies:
+                self._findings.note(note)
 
     def _say_what_stiffness_rests_on(self) -> None:
         fit = self._fit

@@ -113,7 +113,7 @@ def digit_prior(
         mass_log=np.array(_TRUSTED if force_scale is ForceScale.FILE else 0.3),
         spring_log=np.array(0.3 if springs_are_free else _TRUSTED),
         spring_preload=0.05 * springs * radian,
-        joint_lag=0.03 * model.sensed_joints,
+        joint_lag=np.where(model.sensed_joints, 0.03, 0.0),
         joint_drift=1e-4 * radian * model.sensed_joints,
         load_delay=0.05 * loads,
         load_filter=0.03 * loads,
@@ -130,7 +130,7 @@ def digit_prior(
 def _search(model: DigitModel, prior: Prior[DigitParameters]) -> Posterior[DigitParameters] | None:
     """Fit with every tendon taut, choose the samples by the play that this finds, and refit."""
     model.may_slacken = False
-    rough = estimate(model.residuals, prior, model.floors).best
+    rough = estimate(model.residuals, prior, model.floors, rounds=2).best
     model.set_play(model.play_for(rough))
     if model.used.sum() < LEAST_SAMPLES:
         return None

@@ -15,7 +15,8 @@ There are N samples, and the digit has d degrees of freedom, T tendons and A mot
 measure its loads: tensions, or else the motors' pulls.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable, Iterable
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 from scipy.ndimage import binary_erosion
@@ -30,6 +31,8 @@ from tendon_control.kinematics.forward import Kinematics
 from tendon_control.model.robot import Robot
 from tendon_control.model.transmission import crossed_joints
 
+Result = TypeVar("Result")
+
 CREEP_TIMES = np.array([1.5, 8.0])  # [s] two time constants, which stand for any between them
 _RIGID = 1e9  # [N m/rad] stands for a joint that a motor holds directly
 _LEAST_PLAY = 3e-5  # [m] by which a motor must move back before its tendon is taken to slide
@@ -37,6 +40,7 @@ _PLAY_MARGIN = 1.5  # times the play that the parameters give
 _MOSTLY = 0.3  # of the samples; a part that moves in fewer is not waited for
 _SLACK_READING = 0.01  # of its bound, under which a tendon's sensor says that it may be slack
 _SLACK_STIFFNESS = 1e-6  # of its own, that a slack tendon keeps so that the joints stay defined
+_OPPOSED_COSINE = -0.9  # between two tendons' moment arms, under which they are a pair
 _JOINT_FLOOR = 2e-6  # [rad] the least noise that a joint sensor is taken to have
 _LOAD_FLOOR = 1e-5  # of a tendon's bound, likewise
 
@@ -68,6 +72,24 @@ class DigitParameters(NamedTuple):
     load_friction: Floats  # [N] (C,) in the gears, which a motor's effort includes
 
 
+_OF_MECHANISM = DigitParameters._fields.index(
+    "joint_lag"
+)  # the fields after these are the sensors'
+
+
+class _LastResult(Generic[Result]):
+    """Keeps one result, as each finite difference leaves half of the model's work unchanged."""
+
+    def __init__(self) -> None:
+        self._kept: tuple[bytes, Result] | None = None
+
+    def __call__(self, inputs: Iterable[Floats], compute: Callable[[], Result]) -> Result:
+        key = b"".join(part.tobytes() for part in inputs)
+        if self._kept is None or self._kept[0] != key:
+            self._kept = key, compute()
+        return self._kept[1]
+
+
 class DigitPrediction(NamedTuple):
     """The state of a digit in each sample."""
 
@@ -86,6 +108,7 @@ class DigitModel:
         sensed_joints: (d,) which joints are compared with a sensor.
         loads: [N] (N, C) measured.
         load_names: (C,) the tendons or the motors that those belong to.
+        has_tied_pairs: Whether opposed tendons on one motor are taken to be off alike.
         floors: The least noise of each channel of the residuals.
         used: (N,) the samples that are fitted.
         may_slacken: Whether predictions let tendons go slack. It starts as False.
@@ -107,7 +130,7 @@ class DigitModel:
         self.crossed = motion.coupling[:, :, dofs].any(axis=0).T @ over_joints
         self.wrap = given.wrap[tendons] + np.abs(motion.all_joints) @ over_joints
         self.joints = motion.joints.of(dofs)
-        self.has_motor: Bools = joint_motors(robot)[dofs].any(axis=1)
+        self.has_motor: Bools = joint_motors(robot)[dofs].sum(axis=1) > 0
         self.sensed_joints = ~self.has_motor & robot.sensors.joints
 
         pose = Kinematics(robot).move_to(motion.joints.value[0])
@@ -124,6 +147,9 @@ class DigitModel:
         self._known_torque = known[:, dofs]
         self._elapsed = (motion.t - motion.t[0])[:, None]
         self._choose_loads(trace)
+        self._measure_again: _LastResult[Floats] = _LastResult()
+        self._ties = np.eye(len(tendons)) if self.has_tensions else self._tie_pairs()
+        self.has_tied_pairs = not self._ties.diagonal().all()
         self._prepare_creep()
         self.set_play(np.full(len(tendons), 4 * _LEAST_PLAY))
 
@@ -143,6 +169,7 @@ class DigitModel:
         steady = np.abs(np.hstack([self._tendons_lean, motion.sliding[:, dofs]])) > 0.999
         is_steady = binary_erosion(steady[:, steady.mean(axis=0) > _MOSTLY].all(axis=1))
         is_free = (motion.off_stops & motion.untouched)[:, dofs].all(axis=1)
+        self._predict_again: _LastResult[DigitPrediction] = _LastResult()
         self.used = is_steady & is_free & motion.usable & self._is_taut
 
     def play_for(self, guess: DigitParameters) -> Floats:
@@ -155,12 +182,17 @@ class DigitModel:
         """Return the tendons' stiffness [N/m] (T,)."""
         return np.array(self.stiffness * np.exp(guess.stiffness_log + guess.own_stiffness_log))
 
+    def arms_for(self, guess: DigitParameters) -> tuple[Floats, Floats]:
+        """Return each tendon's `arm_scale` (T,) and `added_arms` [m] (d, T), with pairs tied."""
+        return guess.arm_scale @ (self._ties != 0), guess.added_arms @ self._ties
+
     def predict(self, guess: DigitParameters) -> DigitPrediction:
         """Return the joints and the tensions that the motors' positions cause."""
         stiffness = self.stiffness_for(guess)
-        arms = self.arms + self.constant_arms * guess.arm_scale + guess.added_arms
+        arm_scale, added_arms = self.arms_for(guess)
+        arms = self.arms + self.constant_arms * arm_scale + added_arms
         stretch = self.stretch_by_file - self.stretch_by_file[0] - guess.length
-        stretch -= self._constant_travel * guess.arm_scale + self._turns @ guess.added_arms
+        stretch -= self._constant_travel * arm_scale + self._turns @ added_arms
         stretch -= self._motors_lean * guess.backlash / 2 @ self.winding.T
         unstretching = self._creeping @ guess.creep + self._settling @ guess.settling
         stretch += (self.planned_tensions - unstretching) / stiffness
@@ -173,25 +205,29 @@ class DigitModel:
 
         Both have a column for each sensed joint [rad or m], and then for each load [N].
         """
-        joints, tensions = self.predict(guess)
+        joints, tensions = self._predict_again(
+            (*guess[:_OF_MECHANISM], np.array(self.may_slacken)), lambda: self.predict(guess)
+        )
         joints = joints + guess.joint_drift * self._elapsed
         gains = 1.0 + guess.load_gain - guess.load_gain.sum() / max(len(guess.load_gain), 1)
         loads = tensions @ self._to_loads * gains + guess.load_bias
         loads += guess.load_drift * self._elapsed
         if self.reports_efforts:
             loads += guess.load_friction * self._motors_lean
-        measured_joints = self.joints.later(guess.joint_lag)
-        measured_loads = self.loads.later(guess.load_delay)
-        loads -= guess.load_filter * self._load_rates.later(guess.load_delay)
-        return (
-            np.hstack([joints[:, self.sensed_joints], loads]),
-            np.hstack([measured_joints[:, self.sensed_joints], measured_loads]),
-        )
+        lags = (guess.joint_lag, guess.load_delay, guess.load_filter)
+        measured = self._measure_again(lags, lambda: self._without_lag(guess))
+        return np.hstack([joints[:, self.sensed_joints], loads]), measured
 
     def residuals(self, guess: DigitParameters) -> Floats:
         """Return the model less the sensors, in the samples that are `used`."""
         modelled, measured = self.readings(guess)
         return np.array((modelled - measured)[self.used])
+
+    def _without_lag(self, guess: DigitParameters) -> Floats:
+        """Return what the sensors would have read if they were as quick as the motors'."""
+        joints = self.joints.later(guess.joint_lag)[:, self.sensed_joints]
+        unfiltering = guess.load_filter * self._load_rates.later(guess.load_delay)
+        return np.hstack([joints, self.loads.later(guess.load_delay) + unfiltering])
 
     def _balance(
         self, guess: DigitParameters, arms: Floats, stiffness: Floats, stretch: Floats
@@ -252,7 +288,7 @@ class DigitModel:
             loads = trace.tensions[:, tendons]
             self._to_loads = np.eye(len(tendons))
             self.load_names = [robot.tendons.names[tendon] for tendon in tendons]
-            self._is_taut = (trace.smooth(loads).value > _SLACK_READING * bounds).all(axis=1)
+            self._is_taut[:] = (trace.smooth(loads).value > _SLACK_READING * bounds).all(axis=1)
         elif np.isfinite(trace.efforts[:, motors]).all():
             loads = trace.efforts[:, motors]
             self._to_loads = self.winding
@@ -263,6 +299,23 @@ class DigitModel:
         self.load_bounds = bounds @ np.abs(self._to_loads)
         joint_floors = _JOINT_FLOOR * radian_of(robot)[dofs][self.sensed_joints]
         self.floors = np.concatenate([joint_floors, _LOAD_FLOOR * self.load_bounds])
+
+    def _tie_pairs(self) -> Floats:
+        """Return (T, T) which makes the second tendon of each opposed pair change with the first.
+
+        Without tension sensors, only the mean of their moment arms shows.
+        """
+        arms = self.arms.mean(axis=0)
+        sizes = np.maximum(np.linalg.norm(arms, axis=0), 1e-12)
+        are_opposed = arms.T @ arms / np.outer(sizes, sizes) < _OPPOSED_COSINE
+        ties = np.eye(len(sizes))
+        for first, second in np.argwhere(
+            np.triu(are_opposed & (self.winding @ self.winding.T < 0))
+        ):
+            if ties[first, first] and ties[second, second]:
+                ties[second, second] = 0.0
+                ties[first, second] = -sizes[second] / sizes[first]
+        return ties
 
     def _prepare_creep(self) -> None:
         """Work out the tensions [N] (N, T, 2) that creep follows, behind each of its lags."""

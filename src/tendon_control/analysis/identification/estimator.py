@@ -18,9 +18,9 @@ from tendon_control.core.compiled import Floats
 Unknowns = TypeVar("Unknowns", bound=tuple[Any, ...])
 
 _STEP = 1e-5  # [prior deviations] of a finite difference
-_ROUNDS = 3  # of fitting, with the weights renewed before each
+_ROUNDS = 3  # in which weights that depend on their own result settle
 _MOST_EVALUATIONS = 25  # of the residuals in one round, without those for the Jacobian
-_SETTLED = 1e-4  # the share of the cost by which a round's last step lowers it
+_SETTLED = 1e-3  # the share of the cost by which a round's last step lowers it
 _OUTLIER = 2.0  # times the typical sample's distance, beyond which a sample counts for less
 _SHRINKAGE = 1e-3  # of each channel's variance, that is taken to be independent of the others
 _SMALL_SHARE = 1e-3  # of a posterior deviation, over which a function is taken to be linear
@@ -66,6 +66,7 @@ def estimate(
     prior: Prior[Unknowns],
     floors: Floats,
     starts: Sequence[Unknowns] = (),
+    rounds: int = _ROUNDS,
 ) -> Posterior[Unknowns]:
     """Fit parameters to N samples of C channels, whose noise is not known beforehand.
 
@@ -78,10 +79,11 @@ def estimate(
         floors: (C,) the least noise that each channel is taken to have.
         starts: First guesses, of which the one that leads to the best fit is followed. The first
             gives the first weights. Default: the prior's mean.
+        rounds: Of fitting, with the weights renewed before each. Two do for a rough fit.
     """
     coordinates = _Coordinates(prior)
     guesses = [coordinates.of(start) for start in starts or [prior.mean]]
-    for _ in range(_ROUNDS):
+    for _ in range(rounds):
         cost = _weighted(residuals, coordinates, guesses[0], floors)
         solutions = [_minimize(cost, guess) for guess in guesses]
         solution = min(solutions, key=lambda solution: solution.cost)

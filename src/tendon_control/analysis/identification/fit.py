@@ -20,7 +20,8 @@ from tendon_control.kinematics.forward import Kinematics
 from tendon_control.model.robot import Robot
 from tendon_control.model.schema import ReversedSensors
 
-SHORTEST_TRACE = 0.5  # [s] from which anything but a sign is measured
+_SHORTEST_TRACE = 0.5  # [s] from which anything but a sign is measured
+_LEAST_ROWS = 32  # likewise
 _SIGN_SAMPLES = 5000  # the most that are looked through for reversed sensors
 _EVERYTHING = "moment arms, stiffness, slack, friction and backlash"
 
@@ -37,7 +38,7 @@ def identify(robot: Robot, trace: Trace, weight: HungWeight | None = None) -> Fi
     findings = Findings()
     backwards = _reversed_sensors(robot, trace)
     trace = trace.negated(robot, backwards)
-    if trace.t[-1] - trace.t[0] >= SHORTEST_TRACE:
+    if trace.t[-1] - trace.t[0] >= _SHORTEST_TRACE and len(trace.t) >= _LEAST_ROWS:
         motion = sample_motion(robot, trace, weight)
         for digit in digits_of(robot):
             model = DigitModel(robot, digit, trace, motion)
@@ -45,7 +46,7 @@ def identify(robot: Robot, trace: Trace, weight: HungWeight | None = None) -> Fi
             if fit := fit_digit(model, weight.mass if weight else 0.0):
                 add_digit(findings, fit, weight is not None)
             elif len(model.floors):
-                why = "They hardly moved while taut. Check their pretension, or give more room."
+                why = "They hardly moved while taut. Check their pretension, or move for longer."
                 findings.leave_alone(_EVERYTHING, names, why)
             else:
                 why = "Only joint sensors, tension sensors or the motors' efforts can show them."

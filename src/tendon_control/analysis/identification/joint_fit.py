@@ -83,8 +83,10 @@ def add_geared_joints(
             findings.leave_alone("friction", [name], _NO_EFFORTS)
     for (title, unit), named in curves.items():
         names = [name for name, _ in named]
-        stacked = np.stack([fitted for _, fitted in named], axis=2)
-        findings.curves.append(FitCurves(title, unit, names, motion.t, *stacked, motion.usable))
+        measured, by_file, fitted = np.stack([three for _, three in named], axis=2)
+        findings.curves.append(
+            FitCurves(title, unit, names, motion.t, measured, by_file, fitted, motion.usable)
+        )
 
 
 def add_joint_friction(
@@ -157,7 +159,7 @@ def _fit_losses(
         total += guess.rotor * acceleration + guess.offset + turns @ guess.slopes
         return np.array(total)
 
-    largest = max(np.abs(efforts).max(), 1e-9)
+    largest = np.array(np.abs(efforts).max(initial=1e-9))
     friction, damping, zero = np.array([robot.friction[dof], robot.damping[dof], 0.0])
     mean = _Losses(friction, damping, zero, zero, zero, np.zeros(len(robot.dofs)))
     wide = np.array(largest / radian_of(robot)[dof])

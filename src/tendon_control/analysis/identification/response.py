@@ -97,7 +97,7 @@ def motor_response(pose: Kinematics, arm_scales: Floats | float = 1.0) -> MotorR
     torques = arms * tendons.stiffness @ tendons.winding + _RIGID * joint_motors(robot)
     joints = np.linalg.solve(held_stiffness(pose, arm_scales), torques)
     tensions = tendons.stiffness[:, None] * (tendons.winding - arms.T @ joints)
-    return MotorResponse(joints, tensions)
+    return MotorResponse(np.asarray(joints, dtype=float), tensions)
 
 
 def motor_moves(pose: Kinematics) -> Floats:

@@ -90,7 +90,7 @@ class Trace:
         """The times [s] of the samples that `smooth` gives."""
         return self._fine_times()[::_FINE_STEPS]
 
-    def smooth(self, values: Floats) -> Smoothed:
+    def smooth(self, values: Floats | Bools) -> Smoothed:
         """Return channels (N, channels) of this trace, smoothed, at the `sample_times`.
 
         All channels get the same symmetric window, which keeps the linear relations among them.
