@@ -55,10 +55,22 @@ def test_a_weight_rings_as_on_a_spring_and_a_damper(tmp_path, damping):
 def test_friction_holds_up_to_coulombs_limit_and_then_slides(tmp_path, friction):
     plant = puck(tmp_path, friction=friction, damping=40)
     hold(plant, [0, 0], 0.5)
-    assert abs(hold(plant, [0.95 * friction * G, 0], 1)["x/position"][-1]) < 2e-6
+    assert abs(hold(plant, [0.95 * friction * G, 0], 1)["x/position"][-1]) < 1e-6
     log = hold(plant, [friction * G + 0.5, 0], 0.2)
-    assert plant.velocities[0] == pytest.approx(0.5 * 0.2, rel=0.015)
+    assert plant.velocities[0] == pytest.approx(0.5 * 0.2, rel=2e-3)
     assert log["tip/fx"][-1] == pytest.approx(-friction * log["tip/fz"][-1], abs=1e-4)
+
+
+@pytest.mark.parametrize("stiffness", [1e5, 1e7, 1e9])
+@pytest.mark.parametrize("mass", [0.005, 5])
+def test_a_fast_slide_on_a_hard_surface_neither_lifts_nor_hops(tmp_path, stiffness, mass):
+    motion = [{"at": 0.1, "duration": 0.1, "by": (0.03, 0, 0)}]
+    damping = 2 * math.sqrt(stiffness * mass)
+    held = {"joint_friction": {"x": 1e3}}
+    plant = puck(tmp_path, mass, sim=held, stiffness=stiffness, damping=damping, motion=motion)
+    log = hold(plant, [0, mass * G - 5], 0.25)
+    assert log["tip/fz"][90:] == pytest.approx(-5, abs=0.01)
+    assert log["tip/fx"][101:200] == pytest.approx(-0.28 * 5, abs=0.01)
 
 
 def test_a_moving_surface_drags_and_a_changed_one_yields_anew(tmp_path):
@@ -69,9 +81,8 @@ def test_a_moving_surface_drags_and_a_changed_one_yields_anew(tmp_path):
     held = {"joint_friction": {"x": 100}}
     log = hold(puck(tmp_path, sim=held, friction=0.3, motion=motion), [0, 0], 3)
     sliding = slice(1000, 1200)
-    riding_up = 0.3 * 0.025 * (2.5e-4 + 10 / 1e4) / 4  # [m] as the manual gives it
     assert log["tip/fx"][sliding] == pytest.approx(0.3 * log["tip/fz"][sliding], rel=1e-4)
-    assert log["z/position"][sliding].mean() == pytest.approx(riding_up - G / 1e4, rel=2e-4)
+    assert log["z/position"][sliding].mean() == pytest.approx(-G / 1e4, rel=2e-4)
     assert log["surface/x"][699] == pytest.approx(0.0125)
     assert log["z/position"][-1] == pytest.approx(0.001 - G / 4e4, rel=1e-3)
 

@@ -8,10 +8,6 @@ from tendon_control.backends.mujoco.engine import Engine
 from tendon_control.core.compiled import lean_kernel
 from tendon_control.core.records import Record, RecordArray
 
-# Physics steps in which friction ends a slip that it is strong enough to end. In MuJoCo a sliding
-# contact rides up on its friction, and that shrinks as this grows.
-_STICKING_STEPS = 4
-
 
 class Material(NamedTuple):
     """How two geoms meet, at each of their contact points."""
@@ -76,5 +72,3 @@ def set_springs(engine: Engine, springs: RecordArray[PairSpring], surface_stiffn
         reference = engine.pair_references[spring.pair]
         impedance = engine.pair_impedances[spring.pair]
         set_spring(1.0 / compliance, spring.damping, engine.step, reference, impedance)
-        sticking_rate = 1.0 / (_STICKING_STEPS * engine.step)  # [1/s]
-        engine.pair_friction_references[spring.pair, 1] = -sticking_rate * impedance[1]

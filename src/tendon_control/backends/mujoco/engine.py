@@ -22,7 +22,7 @@ from tendon_control.core.compiled import Floats, lean_kernel
 from tendon_control.core.errors import InputError
 
 # How much harder a contact is along its surface than across it. MuJoCo's friction lets a loaded
-# contact creep, and this brings that down to micrometres a second.
+# contact creep, and this brings that under a micrometre a second.
 _FRICTION_HARDNESS = 1e6
 _COLLISION_TOLERANCE = 1e-9  # [m] MuJoCo's 1 um would be 0.1 N of noise on a surface of 1e5 N/m
 _LONGEST_REASON = 200  # characters of MuJoCo's own message that are shown
@@ -57,7 +57,6 @@ class Engine(NamedTuple):
     equalities: Floats  # (equalities, 11) `eq_data`
     pair_references: Floats  # (P, 2) `solref`
     pair_impedances: Floats  # (P, 5) `solimp`
-    pair_friction_references: Floats  # (P, 2) `solreffriction`
     mocap_positions: Floats  # [m] (mocap bodies, 3)
     path_lengths: Floats  # [m] `ten_length`
     path_slopes: Floats  # [m/rad] `ten_J`, flat
@@ -119,7 +118,6 @@ def new_engine(model: Any, data: Any) -> Engine:
         equalities=model.eq_data,
         pair_references=model.pair_solref,
         pair_impedances=model.pair_solimp,
-        pair_friction_references=model.pair_solreffriction,
         mocap_positions=data.mocap_pos,
         path_lengths=data.ten_length,
         path_slopes=data.ten_J.reshape(-1),

@@ -6,6 +6,7 @@ Sizes: n moving joints, d degrees of freedom, T tendons, A actuators.
 import numpy as np
 
 from tendon_control.backends.mujoco.contacts import set_springs
+from tendon_control.backends.mujoco.coulomb import contact_rows
 from tendon_control.backends.mujoco.engine import compile_spec, mujoco, new_engine, new_spec
 from tendon_control.backends.mujoco.mechanism import MechanismBuilder
 from tendon_control.backends.mujoco.objects import OBJECT_COLUMNS, ObjectTruth
@@ -160,7 +161,7 @@ class MujocoPlant:
         paths = index_paths(self.model, robot.tendons.routing, mechanism.joints)
         props = prop_builder.index(self.model)
         set_springs(engine, props.springs, props.surface.stiffness)
-        return MujocoScene(engine, mechanism, paths, props)
+        return MujocoScene(engine, mechanism, paths, props, contact_rows(self.model, self.data))
 
     def _update_props(self) -> None:
         """Bring the props' part of `values` up to date."""

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from tendon_control.backends.mujoco.coulomb import ContactRows, solve_constraints
 from tendon_control.backends.mujoco.engine import Engine, run_stage
 from tendon_control.backends.mujoco.mechanism import MechanismIndex, damp_hinges, set_couplings
 from tendon_control.backends.mujoco.objects import push_object, remove_support
@@ -35,6 +36,7 @@ class MujocoScene(NamedTuple):
     mechanism: MechanismIndex
     paths: Paths
     props: PropIndex
+    contacts: ContactRows
 
 
 @lean_kernel
@@ -50,7 +52,7 @@ def run_period(
         drive: With the motors' commands. It gets the joints' new positions and velocities.
         period: Its `forces` and `moments` are overwritten.
     """
-    engine, mechanism, paths, props = scene
+    engine, mechanism, paths, props, contacts = scene
     stages = engine.stages
     period.forces[:] = 0.0
     period.moments[:] = 0.0
@@ -69,7 +71,7 @@ def run_period(
         damp_hinges(engine, mechanism.hinges)
         push_object(engine, props.object, t)
         run_stage(engine, stages.acceleration)
-        run_stage(engine, stages.constraint)
+        solve_constraints(engine, contacts)
         if len(props.springs) > 0:
             run_stage(engine, stages.body_forces)
             _add_tip_wrenches(engine, mechanism, period)
