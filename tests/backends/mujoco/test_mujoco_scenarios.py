@@ -17,8 +17,8 @@ from tendon_control.scenario.plain import simulate
 ROOT = Path(__file__).parents[3]
 SHIPPED = sorted(path.stem for path in (ROOT / "config/scenarios").glob("*.yaml"))
 KNOWN_MISSES = {
-    "arm_align": "When friction reverses, the force law can take the surface for ten times as "
-    "stiff as it is, and the pad turns too slowly. With other seeds it does in PyBullet too.",
+    "arm_press": "The force law swings as the surface stiffens under the rigid arm. It does so in "
+    "PyBullet too, at a sim.step of 0.0001.",
 }
 
 

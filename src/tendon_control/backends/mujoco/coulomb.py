@@ -32,7 +32,7 @@ _ONE_CONTACT = """<mujoco><worldbody><geom size="1"/>
 class ContactRows(NamedTuple):
     """Views of an MjData's contacts, and of their rows in the solver. C is the most that fit."""
 
-    count: NDArray[np.int32]  # (1,) `ncon`
+    contact_count: NDArray[np.int32]  # (1,) `ncon`
     first_rows: NDArray[np.int32]  # (C,) that of each contact's normal; negative if it has none
     row_counts: NDArray[np.int32]  # (C,) the normal's, and one for each direction of friction
     frictions: Floats  # (C, 5) the coefficient in each of those directions
@@ -57,7 +57,7 @@ def contact_rows(model: Any, data: Any) -> ContactRows:
         return np.ctypeslib.as_array((kind * 1).from_address(data._address + _offsets()[name]))
 
     return ContactRows(
-        count=field("ncon", ctypes.c_int32),
+        contact_count=field("ncon", ctypes.c_int32),
         first_rows=as_strided(contacts.efc_address, (most,)),
         row_counts=as_strided(contacts.dim, (most,)),
         frictions=as_strided(contacts.friction, (most, contacts.friction.shape[1])),
@@ -91,7 +91,7 @@ def _offsets() -> dict[str, int]:
 @lean_kernel
 def solve_constraints(engine: Engine, rows: ContactRows) -> None:
     """Run the constraint stage, as often as the correction for slip needs."""
-    rows.corrections[: rows.count[0]] = 0.0
+    rows.corrections[: rows.contact_count[0]] = 0.0
     _correct_for_slip(rows)  # the last step's accelerations are the first guess
     for _ in range(_MOST_SOLVES):
         run_stage(engine, engine.stages.constraint)
@@ -110,7 +110,7 @@ def _correct_for_slip(rows: ContactRows) -> float:
     references = (rows.reference_address[0] - rows.arena_address) // _FLOAT_SIZE
     masses = (rows.mass_address[0] - rows.arena_address) // _FLOAT_SIZE
     largest = 0.0
-    for contact in range(rows.count[0]):
+    for contact in range(rows.contact_count[0]):
         normal = rows.first_rows[contact]
         if normal < 0:
             continue
