@@ -211,8 +211,8 @@ def test_a_tip_may_yield_but_not_stray():
     assert "strayed" in result.verdict
 
 
-def test_a_biased_force_sensor_does_not_pass():
-    result = result_of("finger_press", UNBOUND | {"sim.force_bias": [0.2, 0, 0]})
+def test_a_force_sensor_with_too_large_a_bias_to_measure_does_not_pass():
+    result = result_of("finger_press", UNBOUND | {"sim.force_bias": [1.5, 0, 0]})
     assert result.status in ("missed", "fault")
     assert "sensor" in result.verdict
 
@@ -305,8 +305,7 @@ def test_warnings_are_kept_from_loading_on_and_their_number_is_bounded(planar):
 def test_keeping_warnings_does_not_hide_them_from_a_program_that_sets_up_no_logging():
     program = """
         import logging
-        from tendon_control.core.errors import InputError
-from tendon_control.core.kept_warnings import KeptWarnings
+        from tendon_control.core.kept_warnings import KeptWarnings
         with KeptWarnings():
             logging.getLogger("tendon_control.test").warning("Seen once.")
     """

@@ -220,6 +220,15 @@ def vector_at(tick: Floats, start: int, tip: int) -> Floats:
     return tick[first : first + 3]
 
 
+@view_kernel
+def felt_force(tick: Floats, at: Places, tip: int) -> Floats:
+    """Return a tip's blended force [N] as a (3,) view; or the measured one, if the tick has none."""
+    start = at.tip_force_blended
+    if not np.isfinite(tick[start + 3 * tip]):
+        start = at.tip_force
+    return tick[start + 3 * tip : start + 3 * tip + 3]
+
+
 class Layout:
     """The order of a tick's channels. Every tick of a run has them all.
 

@@ -117,7 +117,7 @@ def test_a_law_is_started_at_the_touch_and_told_what_the_log_shows(laws):
     pressing = np.flatnonzero(np.isfinite(log["tip/lag_estimate"]))
     assert methods == ("start", *["next_offset"] * len(pressing))
     told = {name: np.array([vars(c)[name] for c in contacts[1:]]) for name in vars(contacts[0])}
-    assert told["force"] == pytest.approx(vectors(log, "tip/f{}_measured")[pressing])
+    assert told["force"] == pytest.approx(vectors(log, "tip/f{}_blended")[pressing])
     assert told["position"] == pytest.approx(vectors(log, "tip/{}_measured")[pressing])
     assert told["offset"] == pytest.approx(offsets(log)[pressing - 1])
     assert told["wanted_force"][-1] == pytest.approx([3, -6, 0])

@@ -27,7 +27,7 @@ from tendon_control.control.grasp.wrenches import balance_forces, measure_load
 from tendon_control.control.stage import Setup, Stage, Task
 from tendon_control.core import channels
 from tendon_control.core.algebra import add3, cross3, dot3, norm3, store3
-from tendon_control.core.channels import Group, Places, vector_at
+from tendon_control.core.channels import Group, Places, felt_force, vector_at
 from tendon_control.core.compiled import Floats, bind, kernel
 from tendon_control.core.errors import InputError
 from tendon_control.core.faults import Fault
@@ -81,6 +81,7 @@ class GraspOptimizer(Stage):
         channels.CLOCK,
         channels.MODE,
         channels.JOINT_POSITION,
+        channels.TIP_FORCE,
         channels.TIP_FORCE_BLENDED,
         channels.TIP_CONTACT,
         channels.TIP_POSITION_REF,
@@ -156,7 +157,7 @@ def _check_robot(setup: Setup) -> None:
     robot = setup.robot
     if len(feeling_tips(robot)) < 2:
         raise InputError(
-            f"{setup.source}: grasp: needs two tips that feel force, and {robot.path} has "
+            f"{setup.source}: grasp: needs two tips with force sensors or an estimate, and {robot.path} has "
             f"{len(feeling_tips(robot))}. Add sensors, or remove this section."
         )
     for actuator in robot.actuators:
@@ -217,7 +218,7 @@ def _forces_are_finite(tick: Floats, at: Places, contacts: RecordArray[GraspCont
     """Return whether every tip that feels force has a reading."""
     for tip, contact in enumerate(contacts):
         feels_force = contact.max_force > 0.0
-        if feels_force and not _all_finite(vector_at(tick, at.tip_force_blended, tip)):
+        if feels_force and not _all_finite(felt_force(tick, at, tip)):
             return False
     return True
 
@@ -244,7 +245,7 @@ def _read_tips(
         store3(contact.centre, point_in_root(frames, contact.link, contact.pad_offset))
         feels_force = contact.max_force > 0.0
         if feels_force:
-            store3(contact.measured, vector_at(tick, at.tip_force_blended, tip))
+            store3(contact.measured, felt_force(tick, at, tip))
 
 
 @kernel

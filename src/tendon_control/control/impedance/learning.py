@@ -33,8 +33,10 @@ _GROWTH_TIME = 0.005  # [s] in which a may grow by a factor of e
 _LEARNING_TIME = 0.3  # [s] after a touch, in which d and a are learnt
 _LEARNING_LAGS = 7.0  # lags that it lasts at least, as a slow loop's force rises slowly
 _TIME_PAST_TARGET = 0.04  # [s] for which it goes on once the force has reached the wanted one
+_FALLEN_BACK = 0.35  # the share of its rise that the force must lose for that not to count
 
 _UNKNOWN_LAG = 0.010  # [s] assumed beyond what the files give, until the lag is measured
+_SLOW_SMOOTHING = 0.002  # [s]; a sensor that is sampled or smoothed more slowly may hide more lag
 _PLAUSIBLE = 1.5  # times the least misfit, up to which a lag may be the true one
 _PLAUSIBLE_ONCE_RISEN = 1.15  # the same, once the force has gone the share `_RISEN` of its way
 _RISEN = 0.7
@@ -52,12 +54,14 @@ _WINDOW = 0.008  # [s] over which the force's change is compared with the tip's
 _SOFTENING_TIME = 0.03  # [s] of evidence for a softer surface; a stiffer one is believed sooner
 _STIFFENING_STEP = 0.8  # the least share of b that is kept in one tick
 
+_LEVEL = 0.999  # the cosine between n and the normal, under which pressing makes the tip slip
 _CLEAR_SWING = 0.8  # times the contact threshold: a second difference of f that is not noise
 _WILD_SWING = 2.0  # likewise, one that is put down to the loop whatever its phase
 _COHERENCE = 0.5  # the correlation of the two swings, from which the tip causes the force's
 _LASTING_ERROR = 0.035  # the share of the wanted force that a sliding tip's error should stay under
-_LASTING = 2.0  # time constants of the loop, for which a larger error shows too low a gain
-_SOFTENING_SHARE = 0.4  # of the loop's bandwidth, at which b then grows
+_LASTING = 1.5  # time constants of the loop, for which a larger error shows too low a gain
+_SOFTENING_SHARE = 0.4  # of the loop's bandwidth, at which b then grows, times the error's excess
+_MOST_EXCESS = 3.0
 
 _LARGE_ERROR = 0.03  # the share of the wanted force from which an error's sign counts
 _SLOWEST_SWING = 4  # [lags] the longest half period that the loop itself can cause
@@ -110,18 +114,22 @@ def learn_contact(tip: TipState, loop: ForceLoop, history: TipHistory) -> None:
     estimate.age += loop.dt
     estimate.ticks += 1
     estimate.indentation = past_position(tip, history, 0) - estimate.position_at_touch
-    if estimate.reached_for > 0.0 or estimate.sense * dot3(tip.direction, force_error(tip)) < 0.0:
+    missing = estimate.sense * dot3(tip.direction, force_error(tip))  # [N]
+    if missing > _FALLEN_BACK * max(estimate.swing, 3.0 * tip.threshold):
+        estimate.reached_for = 0.0
+    elif estimate.reached_for > 0.0 or missing < 0.0:
         estimate.reached_for += loop.dt
     lag = estimate.lag * loop.period
     is_young = estimate.age <= max(_LEARNING_TIME, _LEARNING_LAGS * lag)
     has_oscillated = tip.oscillation.gain_scale < 1.0
-    # On the way back from an overshoot, friction would pass for lag and for softness.
-    if is_young and not has_oscillated and estimate.reached_for < _TIME_PAST_TARGET:
-        _fit_lags(tip, history)
-        _choose_lag(tip, loop, history)
+    if is_young and not has_oscillated:
+        # On the way back from an overshoot, friction would pass for lag and for softness.
+        if estimate.reached_for < _TIME_PAST_TARGET:
+            _fit_lags(tip, history)
+            _choose_lag(tip, loop, history)
         if estimate.reached_for == 0.0:
             _learn_from_touch(tip, loop, history)
-    elif tip.slope.is_sliding:
+    elif tip.slope.is_sliding or dot3(tip.slope.normal, tip.direction) < _LEVEL:
         _follow_while_sliding(tip, loop, history)
     else:
         _follow_surface(tip, loop, history)
@@ -139,13 +147,13 @@ def expected_lag(tip: TipState) -> float:
 def _first_lag(tip: TipState, loop: ForceLoop, history: TipHistory) -> int:
     """Return the lag [ticks] that is assumed at a touch.
 
-    It is the longest possible, unless the model keeps the force up to date or an earlier touch has
-    shown better.
+    A short guess is safe where the tendons' stretch would soon expose it. For a rigid tip or a slow
+    sensor it is the longest possible, unless an earlier touch has shown better.
     """
     lag = expected_lag(tip) + _UNKNOWN_LAG
     if math.isfinite(tip.estimate.proven_lag):
         lag = max(lag, tip.estimate.proven_lag)
-    elif not tip.is_blended:
+    elif not tip.is_blended and (is_rigid(tip) or tip.smoothing > _SLOW_SMOOTHING):
         return len(history.lag_fits) - 1
     return min(round(lag / loop.period), len(history.lag_fits) - 1)
 
@@ -235,7 +243,8 @@ def _learn_from_touch(tip: TipState, loop: ForceLoop, history: TipHistory) -> No
     stretch = advance - max(indentation, 0.0)
     grown = estimate.tendon_scale * (1.0 + loop.period / _GROWTH_TIME)
     scale = stretch / max(swing * compliance_along(tip), 1e-12)
-    if scale > _SUSPECT_SCALE and not is_rigid(tip) and estimate.first_lag < longest_lag:
+    shown_scale = scale if tip.model.has_joint_sensors else scale * advance / max(stretch, 1e-12)
+    if shown_scale > _SUSPECT_SCALE and not is_rigid(tip) and estimate.first_lag < longest_lag:
         estimate.first_lag = longest_lag
         estimate.lag = longest_lag
         return
@@ -292,7 +301,8 @@ def _follow_while_sliding(tip: TipState, loop: ForceLoop, history: TipHistory) -
     watch.cross_power += weight * (force_swing * position_swing - watch.cross_power)
 
     error = dot3(tip.direction, force_error(tip))
-    is_large = abs(error) > max(_LASTING_ERROR * norm3(tip.wanted_force), 0.5 * tip.threshold)
+    excess = abs(error) / max(_LASTING_ERROR * norm3(tip.wanted_force), 0.5 * tip.threshold)
+    is_large = excess > 1.0
     watch.error_for = watch.error_for + loop.dt if is_large and error * watch.error > 0.0 else 0.0
     watch.error = error
 
@@ -304,7 +314,7 @@ def _follow_while_sliding(tip: TipState, loop: ForceLoop, history: TipHistory) -
         shown = math.sqrt(watch.position_power / watch.force_power)
         compliance = clip(shown, _STIFFENING_STEP * compliance, compliance)
     elif watch.error_for * bandwidth > _LASTING:
-        growth = 1.0 + _SOFTENING_SHARE * bandwidth * loop.dt
+        growth = 1.0 + _SOFTENING_SHARE * min(excess, _MOST_EXCESS) * bandwidth * loop.dt
         if tip.oscillation.gain_scale < 1.0:
             tip.oscillation.gain_scale = min(growth * tip.oscillation.gain_scale, 1.0)
         else:

@@ -8,6 +8,8 @@ Friction acts along the sliding direction t, so F less its part along t is the n
 is shown that in place of F . n, so it gets the size that the user asked for whatever the friction.
 """
 
+import math
+
 from tendon_control.control.impedance.state import BOUNCE_TIME, ForceLoop, TipState, is_rigid
 from tendon_control.core.algebra import Triple, add3, clip, dot3, norm3, scale3, store3
 from tendon_control.core.compiled import lean_kernel
@@ -19,10 +21,14 @@ _BEND_SHARE = 0.1  # likewise its bend
 # [m/s] under which each is learnt more slowly, or noise would be taken for a slope.
 _SLOPE_SPEED = 0.008
 _BEND_SPEED = 0.03
+_LARGE_ERROR = 0.06  # of the wanted force
+_UNLEARNING = 10.0  # times the loop's bandwidth, for each further share of it
 _STEEPEST = 1.5  # the largest |g|
 _TIGHTEST_BEND = 100.0  # [1/m]
 _SMOOTHING_TIME = 0.02  # [s] of the force from which the normal and the scale are taken
 _SLIDING_DISTANCE = 5e-4  # [m] over which the normal turns to a new estimate
+_FRICTION_ANGLES = (0.4, 0.85)  # [rad] the most that is believed at first, and after some way
+_BELIEVING_DISTANCE = 0.03  # [m]
 _LEAST_COSINE = 0.5  # between the normal and n
 _CLEAR_TURN = 4.0  # times the contact threshold, by which friction must change to show a tangent
 _FLATTER_THAN = 1.5  # times its change along n, likewise
@@ -42,6 +48,7 @@ def forget_slope(tip: TipState) -> None:
     store3(slope.force, tip.force)
     slope.normal_share = 1.0
     slope.has_normal = False
+    slope.slid = 0.0
     slope.is_sliding = False
 
 
@@ -71,10 +78,13 @@ def follow_slope(tip: TipState, loop: ForceLoop) -> None:
         slope.is_sliding = True
         if was_sliding:
             _learn_gradient(tip, loop, step)
+        _doubt_gradient(tip, loop, step)
+        _bound_descent(tip, scale3(step, 1.0 / length))
         rise = dot3(slope.gradient, step)
         store3(tip.integral_offset, add3(tip.integral_offset, n, rise))
         slope.last_depth = dot3(n, tip.integral_offset)
         move = add3(tip.reference_step, n, rise)
+        slope.slid += length
         _turn_normal(tip, move, length / _SLIDING_DISTANCE)
         _heed_wanted_friction(tip, length / _SLIDING_DISTANCE)
     elif is_rigid(tip) and _is_friction_turning(tip, change):
@@ -112,6 +122,39 @@ def _learn_gradient(tip: TipState, loop: ForceLoop, step: Triple) -> None:
     store3(slope.bend, _no_longer(scale3(slope.bend, 1.0), _TIGHTEST_BEND))
     gradient = add3(add3(slope.gradient, heading, share * error), slope.bend, length)
     store3(slope.gradient, _no_longer(gradient, _STEEPEST))
+
+
+@lean_kernel
+def _doubt_gradient(tip: TipState, loop: ForceLoop, step: Triple) -> None:
+    """Unlearn a slope that makes a large force error worse as the tip takes a `step` [m].
+
+    A surface that gives way or moves looks like a slope while it does, and the tip must not go on.
+    """
+    slope = tip.slope
+    error = 1.0 - dot3(tip.force, slope.normal) / norm3(tip.wanted_force)  # as a share
+    if abs(error) > _LARGE_ERROR:
+        store3(slope.bend, _ZERO)
+        if error * dot3(slope.gradient, step) < 0.0:
+            share = _UNLEARNING * (abs(error) - _LARGE_ERROR) * tip.bandwidth * loop.dt
+            store3(slope.gradient, scale3(slope.gradient, 1.0 - min(share, 1.0)))
+
+
+@lean_kernel
+def _bound_descent(tip: TipState, heading: Triple) -> None:
+    """Allow no steeper a descent along the unit `heading` than the force's direction bears out.
+
+    Downhill, the force leans back by the slope's angle, less that of friction. A surface that gives
+    way would pass for a slope with ever more friction, so much of it is believed only after a while.
+    """
+    slope = tip.slope
+    believed = min(slope.slid / _BELIEVING_DISTANCE, 1.0)
+    friction_angle = _FRICTION_ANGLES[0] + believed * (_FRICTION_ANGLES[1] - _FRICTION_ANGLES[0])
+    lean = math.atan2(dot3(slope.force, heading), dot3(slope.force, tip.direction))
+    steepest = math.tan(clip(friction_angle - lean, 0.0, math.atan(_STEEPEST)))
+    excess = dot3(slope.gradient, heading) - steepest
+    if excess > 0.0:
+        store3(slope.gradient, add3(slope.gradient, heading, -excess))
+        store3(slope.bend, _ZERO)
 
 
 @lean_kernel

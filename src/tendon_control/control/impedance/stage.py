@@ -38,7 +38,7 @@ from tendon_control.control.impedance.state import (
 from tendon_control.control.stage import Setup, Stage, Task
 from tendon_control.core import channels
 from tendon_control.core.algebra import Triple, dot3, norm3, scale3, store3
-from tendon_control.core.channels import Places, vector_at
+from tendon_control.core.channels import Places, felt_force, vector_at
 from tendon_control.core.compiled import Bools, Floats, bind, kernel, lean_kernel, pin_types
 from tendon_control.core.faults import Fault
 from tendon_control.core.records import One, RecordArray
@@ -46,6 +46,7 @@ from tendon_control.core.registry import FORCE_LAWS
 from tendon_control.model.dependence import dofs_of_links, motors_of_links
 from tendon_control.model.force_estimation import feeling_tips
 from tendon_control.model.robot import Robot
+from tendon_control.model.schema import ForceSensorSettings
 
 logger = logging.getLogger(__name__)
 
@@ -77,6 +78,7 @@ class ImpedanceController(Stage):
         channels.MODE,
         channels.JOINT_POSITION,
         channels.JOINT_VELOCITY,
+        channels.TIP_FORCE,
         channels.TIP_FORCE_BLENDED,
         channels.TIP_FORCE_THRESHOLD,
         channels.TIP_FORCE_SMOOTHING,
@@ -184,10 +186,14 @@ def _new_tips(robot: Robot, moves_tip: Bools) -> RecordArray[TipState]:
     dof_counts = dofs_of_links(robot)[robot.tip_links].sum(axis=1)
     for index, name in enumerate(robot.tips):
         motors = [robot.actuators[motor] for motor in np.flatnonzero(moves_tip[index])]
+        tips[index].threshold = (
+            robot.sensors.force.get(name) or ForceSensorSettings()
+        ).contact_threshold
         model = tips[index].model
         model.link = robot.link_index(name)
         model.first_motor = int(moves_tip[index].argmax())
         model.motor_lag = max((motor.lag for motor in motors), default=0.0)
+        model.has_joint_sensors = robot.sensors.joints
         model.underactuated = len(motors) < dof_counts[index]
         model.effort_driven = any(motor.effort_driven for motor in motors)
     return tips
@@ -281,8 +287,9 @@ def _read_tip(tick: Floats, at: Places, index: int, tip: TipState) -> None:
     if not force_scale < 1.0:  # also NaN, in a run without a tension optimizer
         force_scale = 1.0
     store3(tip.wanted_force, scale3(vector_at(tick, at.tip_force_ref, index), force_scale))
-    store3(tip.force, vector_at(tick, at.tip_force_blended, index))
-    tip.threshold = tick[at.tip_force_threshold + index]
+    store3(tip.force, felt_force(tick, at, index))
+    if math.isfinite(tick[at.tip_force_threshold + index]):
+        tip.threshold = tick[at.tip_force_threshold + index]
     smoothing = tick[at.tip_force_smoothing + index]
     sensor_lag = tick[at.tip_sensor_lag + index]
     tip.sensor_lag = sensor_lag if math.isfinite(sensor_lag) else 0.0

@@ -30,6 +30,7 @@ class TipModel(Record):
     link: int  # its place in `robot.links`
     first_motor: int  # the place in `robot.actuators` of a motor that moves it, to name in a fault
     motor_lag: float  # [s] the time constant of its slowest motor
+    has_joint_sensors: bool  # without them, the surface's yield cannot be told from the tendons'
     underactuated: bool  # it has too few motors to steer its force
     effort_driven: bool  # its motors take efforts, so the dynamics controller does the pressing
 
@@ -70,6 +71,7 @@ class SlopeEstimate(Record):
     bend: Vector3  # [1/m] the change of g for each metre slid
     normal: Vector3  # the unit vector into the surface
     force: Vector3  # [N] F, smoothed
+    slid: float  # [m] since the touch
     has_normal: bool  # whether friction has shown that; until then it is n
     normal_share: float  # 1 to control the normal force, and 0 to control F . n
     is_sliding: bool

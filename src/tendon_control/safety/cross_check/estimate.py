@@ -17,7 +17,7 @@ import math
 import numpy as np
 
 from tendon_control.analysis.barrier import row_dot
-from tendon_control.core.algebra import cholesky, cholesky_solve, clip
+from tendon_control.core.algebra import add3, cholesky, cholesky_solve, clip, store3
 from tendon_control.core.channels import vector_at
 from tendon_control.core.compiled import Floats, kernel, lean_kernel
 from tendon_control.dynamics.tensions import joint_stiffness, wind
@@ -76,6 +76,9 @@ def _sense_joints(checks: Checks, holding: Floats) -> None:
     """Note how each joint has moved, and the torque that the force sensors imply: J' F."""
     state = checks.state
     at = checks.places[0]
+    for index, tip in enumerate(checks.tips):
+        if tip.has_sensor:
+            store3(tip.force, add3(vector_at(state, at.tip_force, index), tip.drift, -1.0))
     for dof, joint in enumerate(checks.joints):
         position = state[at.joint_position + dof]
         played = clip(joint.played, position - _DEAD_BAND, position + _DEAD_BAND)
@@ -85,9 +88,7 @@ def _sense_joints(checks: Checks, holding: Floats) -> None:
         joint.by_sensors = 0.0
         for index, tip in enumerate(checks.tips):
             for axis in range(3):
-                force = tip.unsensed_force[axis]
-                if tip.has_sensor:
-                    force += state[at.tip_force + 3 * index + axis]
+                force = tip.force[axis] + tip.unsensed_force[axis]
                 joint.by_sensors += checks.jacobians[index, axis, dof] * force
 
 

@@ -167,6 +167,8 @@ class CheckedTip(Record):
     group: int  # of the tendons that move it; -1 if none do
     has_sensor: bool
     has_all_axes: bool  # whether that measures three
+    drift: Vector3  # [N] of its sensor's zero, by the force observer
+    force: Vector3  # [N] its reading less that; zero without a sensor
     unsensed_force: Vector3  # [N] along the axes that it lacks, by the force observer
     threshold: float  # of contact
     sample_time: float  # [s] of a sensor that is slower than the ticks

@@ -111,7 +111,7 @@ def _check_tip(checks: Checks, index: int, answered: Floats, dt: float) -> int:
     at = checks.places[0]
     tip = checks.tips[index]
     tolerances = checks.tolerances[0]
-    force = vector_at(state, at.tip_force, index)
+    force = tip.force
     touching = state[at.tip_contact + index] == 1.0
 
     age = state[at.t] - state[at.measured_at]

@@ -18,12 +18,12 @@ _CATCHING_UP_TIME = 0.02  # [s] the time constant with which the zero then follo
 
 
 class DriftTracker(Record):
-    """How far one sensor's zero has been moved. Vectors are in the root link's frame."""
+    """How far one sensor's zero has been moved."""
 
     most: float  # [N] by which it may be moved in all
-    total: Vector3  # [N] by which it has been
+    total: Vector3  # [N] by which it has been, along the sensor's axes
     unseen: float  # [N] that it may have drifted while the tip was pressing
-    recent: Vector3  # [N] the reading, averaged over `_STEADY_TIME`
+    recent: Vector3  # [N] the reading, averaged over `_STEADY_TIME`, in the root link's frame
     steady_for: float  # [s] that the reading has been steady while the tip moved
 
 
@@ -86,7 +86,7 @@ def drift_while_approaching(force: Triple, wanted: Triple, speed: float, dt: flo
 
 @lean_kernel
 def accept_drift(tracker: DriftTracker, step: Triple) -> bool:
-    """Return whether the zero may move by `step` [N], and count it if so."""
+    """Return whether the zero may move by `step` [N] along the sensor's axes, and count it if so."""
     total = add3(tracker.total, step, 1.0)
     if norm3(total) > tracker.most:
         return False

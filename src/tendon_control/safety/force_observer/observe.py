@@ -30,6 +30,7 @@ from tendon_control.safety.force_observer.noise import (
 from tendon_control.safety.force_observer.quick_model import advance_model, find_steps
 from tendon_control.safety.force_observer.reading import (
     axis_count,
+    drift_in_root,
     exceeds,
     sensed_part,
     take_reading,
@@ -91,7 +92,7 @@ def _start_tip(observer: Observer, index: int, knows_model: bool) -> None:
     store3(tip.played, tip.position)
     store3(tip.velocity, _ZERO)
     if observer.sensors[index].fitted:
-        store3(tip.smoothed, vector_at(state, at.tip_force, index))
+        store3(tip.smoothed, observer.checks.tips[index].force)
         store3(tip.noise.last_raw, observer.checks.raw_forces[index])
     if knows_model:
         estimate = vector_at(state, at.tip_force_estimate, index)
@@ -145,7 +146,8 @@ def _observe_sensor(observer: Observer, index: int, blends: bool, dt: float) -> 
 
     since_sample = tip.noise.held_for + dt
     if take_sample(tip.noise, observer.checks.raw_forces[index], dt):
-        reading = scale3(vector_at(state, at.tip_force, index), 1.0)
+        drift = drift_in_root(tip, sensor, rotation)
+        reading = add3(vector_at(state, at.tip_force, index), drift, -1.0)
         take_reading(tip, sensor, rotation, reading, since_sample)
         if blends:
             _learn_lag(tip, bank, reading, since_sample)
@@ -172,6 +174,7 @@ def _observe_sensor(observer: Observer, index: int, blends: bool, dt: float) -> 
     state[at.tip_force_smoothing + index] = math.nan if is_quick else max(smoothing, 0.0)
 
     checked = observer.checks.tips[index]  # the cross-checks read the sensor as it is, unsmoothed
+    store3(checked.drift, drift_in_root(tip, sensor, rotation))
     checked.threshold = max(sensor.threshold, CONTACT_DEVIATIONS * math.sqrt(tip.noise.variance))
     checked.sample_time = max(checked.sample_time, interval if interval > 1.5 * dt else 0.0)
 

@@ -15,7 +15,7 @@ class ForceObserver:
 
     Args:
         setup: The run.
-        sensing: What the sensors say. The zero of its force sensors is kept up with their drift.
+        sensing: What the sensors say.
         checks: The cross-checks' state, for the model's estimates.
     """
 

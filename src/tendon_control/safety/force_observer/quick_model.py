@@ -32,7 +32,7 @@ _DAMPING = 1e-3  # of the least squares for a force, as a share of the trace of 
 _AVERAGING_TIME = 0.05  # [s] of the tension sensors' rate, and of the stretch's noise
 _SLOW_SHARE = 0.3  # of the ticks, in fewer of which a slow tension sensor has a new value
 _NOISY = 0.15  # [N] of noise in Ms, at which it gets half its weight
-_RATIO_PRIOR = 0.3  # [N^2] the weight that draws k towards 1
+_RATIO_PRIOR = 0.1  # [N^2] the weight that draws k towards what it was before the touch
 _RATIO_RANGE = (0.2, 4.0)
 _ZERO = (0.0, 0.0, 0.0)
 
@@ -47,7 +47,10 @@ class QuickModel(Record):
     ratio: float  # k
     tension_rise: Vector3  # [N] of Mt since the touch
     stretch_rise: Vector3  # [N] of Ms
-    highest_rise: float  # [N] that this has reached
+    gap: Vector3  # [N] k times the one, less the other
+    highest_rise: float  # [N] that Mt has reached
+    tension_squares: float  # [N^2] the sum of its rise squared, at each new height
+    products: float  # [N^2] likewise, of the two rises' product
     normal: Matrix3  # room for J J'
     step: Vector3  # room for a force
 
@@ -128,7 +131,10 @@ def advance_model(
         )
         store3(model.tension_rise, _ZERO)
         store3(model.stretch_rise, _ZERO)
+        store3(model.gap, _ZERO)
         model.highest_rise = 0.0
+        model.tension_squares = _RATIO_PRIOR
+        model.products = _RATIO_PRIOR / model.ratio
     trust = 1.0 / (1.0 + (model.stretch_variance / _NOISY**2) ** 2)
     if not tolerances.has_joint_sensors:
         trust = 0.0
@@ -140,7 +146,9 @@ def advance_model(
         step = stretch_step if trust > 0.5 else step
     elif touching:
         _learn_ratio(model, tension_step, stretch_step)
-        step = add3(step, add3(scale3(stretch_step, model.ratio), tension_step, -1.0), 2.0 * trust)
+        gap = add3(scale3(model.stretch_rise, model.ratio), model.tension_rise, -1.0)
+        step = add3(step, add3(gap, model.gap, -1.0), 2.0 * trust)
+        store3(model.gap, gap)
     store3(model.force, add3(model.force, step, 1.0))
 
 
@@ -149,12 +157,12 @@ def _learn_ratio(model: QuickModel, tension_step: Triple, stretch_step: Triple) 
     """Fit k to the rise since the touch, for as long as the force climbs and the tendons slide."""
     store3(model.tension_rise, add3(model.tension_rise, tension_step, 1.0))
     store3(model.stretch_rise, add3(model.stretch_rise, stretch_step, 1.0))
-    rise = norm3(model.stretch_rise)
+    rise = norm3(model.tension_rise)
     if rise > model.highest_rise:
         model.highest_rise = rise
-        ratio = (dot3(model.tension_rise, model.stretch_rise) + _RATIO_PRIOR) / (
-            rise**2 + _RATIO_PRIOR
-        )
+        model.tension_squares += rise**2
+        model.products += dot3(model.tension_rise, model.stretch_rise)
+        ratio = model.tension_squares / max(model.products, 1e-9)  # Ms is the noisier
         model.ratio = clip(ratio, _RATIO_RANGE[0], _RATIO_RANGE[1])
 
 

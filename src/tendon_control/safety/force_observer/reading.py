@@ -61,16 +61,22 @@ def sensed_part(sensor: ForceSensor, rotation: Floats, force: Triple) -> Triple:
 
 
 @lean_kernel
+def drift_in_root(tip: ObservedTip, sensor: ForceSensor, rotation: Floats) -> Triple:
+    """Return what a sensor reads [N] by bias and drift, in the root link's frame."""
+    return rotate3(rotation, rotate3(sensor.axes, tip.drift.total))
+
+
+@lean_kernel
 def take_reading(
     tip: ObservedTip, sensor: ForceSensor, rotation: Floats, reading: Triple, dt: float
 ) -> None:
-    """Update a tip's `smoothed` force and `sensor_touches`, and the sensor's `bias`.
+    """Update a tip's `smoothed` force and `sensor_touches`, and follow the sensor's zero.
 
     Args:
         tip: Updated in place.
         sensor: The tip's.
         rotation: (3, 3) its link's axes in the root link's frame.
-        reading: [N] (3,) the new sample, in that frame.
+        reading: [N] (3,) the new sample less the drift so far, in that frame.
         dt: [s] since the last one.
     """
     if not tip.has_settled:
@@ -106,7 +112,8 @@ def _settle(tip: ObservedTip, sensor: ForceSensor, rotation: Floats, reading: Tr
     A larger one is a contact. So is one that keeps rising, or that is the wanted force.
     """
     noise = tip.noise
-    unzeroed = add3(reading, tip.drift.total, 1.0)
+    drift = drift_in_root(tip, sensor, rotation)
+    unzeroed = add3(reading, drift, 1.0)
     size = norm3(unzeroed)
     knows_noise = noise.samples >= _SETTLING_SAMPLES
     is_wanted = dot3(unzeroed, tip.wanted) > _ALIGNED * size * norm3(tip.wanted)
@@ -114,7 +121,7 @@ def _settle(tip: ObservedTip, sensor: ForceSensor, rotation: Floats, reading: Tr
     is_rising = noise.steps_in_line >= _RISING_STEPS and norm3(reading) > LEAST_CONTACT_FORCE
     is_large = size > min(_LARGEST_BIAS, tip.drift.most)
     if is_large or is_rising or (knows_noise and is_wanted and stands_out):
-        _move_zero(tip, sensor, rotation, scale3(tip.drift.total, -1.0))
+        _move_zero(tip, sensor, rotation, scale3(drift, -1.0))
         store3(tip.smoothed, unzeroed)
         tip.sensor_touches = size > contact_threshold(noise)
         tip.has_settled = True
@@ -130,7 +137,5 @@ def _settle(tip: ObservedTip, sensor: ForceSensor, rotation: Floats, reading: Tr
 @lean_kernel
 def _move_zero(tip: ObservedTip, sensor: ForceSensor, rotation: Floats, step: Triple) -> None:
     """Take `step` [N] off all later readings, unless the zero has been moved far enough."""
-    if accept_drift(tip.drift, step):
-        along_axes = unrotate3(sensor.axes, unrotate3(rotation, step))
-        store3(sensor.bias, add3(sensor.bias, along_axes, 1.0))
+    if accept_drift(tip.drift, unrotate3(sensor.axes, unrotate3(rotation, step))):
         store3(tip.smoothed, add3(tip.smoothed, step, -1.0))

@@ -62,7 +62,7 @@ class Observer(NamedTuple):
     checks: Checks  # with this tick's state and estimates
     rotations: Floats  # (links, 3, 3) each link's axes in the root link's frame
     arms: Floats  # [m] (d, T) the tendons' moment arms
-    sensors: RecordArray[ForceSensor]  # (tips,) whose `bias` follows the drift
+    sensors: RecordArray[ForceSensor]  # (tips,)
     tips: RecordArray[ObservedTip]  # (tips,)
     joints: RecordArray[JointSteps]  # (d,)
     tendons: RecordArray[TendonSteps]  # (T,)
