@@ -50,6 +50,7 @@ nav:
   - How-to guides:
       - how-to/describe-a-robot.md
       - how-to/load-an-mjcf-model.md
+      - how-to/open-hands.md
       - how-to/follow-a-path.md
       - how-to/press-with-a-force.md
       - how-to/lay-a-tool-flat.md

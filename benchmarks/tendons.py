@@ -71,7 +71,7 @@ def main():
             model = mujoco.MjModel.from_xml_path(str(path))
             rows.append(differences(load_robot(path), model, rng, POSES))
     report(f"{MODELS} random models", np.vstack(rows))
-    for path in map(Path, sys.argv[1:]):
+    for path in [Path(word) for word in sys.argv[1:] if not word.startswith("-")]:
         robot = load_robot(path)
         model = CompiledModel(path).model  # as MuJoCo alone refuses some that are published
         report(path.name, differences(robot, model, rng, NAMED_POSES))

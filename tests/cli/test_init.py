@@ -67,6 +67,12 @@ def test_an_underactuated_finger_is_asked_only_for_poses_that_it_can_take(tmp_pa
     assert np.ptp(log["pip/position"]) > 0.3
 
 
+def test_a_linkage_stays_near_the_pose_in_which_it_is_assembled(tmp_path):
+    assert main(["init", "five_bar", "--out", str(tmp_path)]) == 0
+    ours = Kinematics(load_robot(tmp_path / "robot.yaml"))
+    assert ours.position("tip") == pytest.approx(Kinematics(load_robot("five_bar")).position("tip"))
+
+
 def test_opposing_pairs_replace_the_joints_motors(tmp_path):
     pincer(tmp_path)
     path = tmp_path / "robot.yaml"

@@ -123,7 +123,9 @@ def run(arguments: argparse.Namespace) -> int:
         home = flexing.opened
         scenarios = hand_scenarios(robot, flexing)
     else:
-        home = starter.choose_home(robot, robot.tips[0])
+        home = robot.home[: len(robot.dofs)]  # far from this, a loop may not close
+        if not len(robot.tree.loops):
+            home = starter.choose_home(robot, robot.tips[0])
         scenarios = arm_scenarios(robot, home)
     folder = arguments.out or Path(re.sub(r"\W+", "_", robot.name))
     robot_file = _robot_file(robot, home, folder)
@@ -170,8 +172,9 @@ def _with_pads(robot: Robot, tips: Sequence[str], is_hand: bool) -> list[Any]:
     for tip in tips:
         link = robot.link_index(tip)
         has_flange = not is_hand and moved_by(robot, link).sum() >= _FEWEST_WRIST_DOFS
-        is_named_so = robot.tree.links[link].joint < 0 and "tip" in tip.lower()
-        pad = None if has_flange or is_named_so else find_pad(pose, link)
+        is_fixed = robot.tree.links[link].joint < 0
+        is_marked = "tip" in tip.lower() if is_hand else not robot.bodies[link].mass
+        pad = None if has_flange or (is_fixed and is_marked) else find_pad(pose, link)
         if pad is None:
             entries.append(tip)
         else:
@@ -195,7 +198,7 @@ def _robot_file(robot: Robot, home: Floats, folder: Path) -> str:
     return _ROBOT.format(
         model="\n".join(lines),
         tips="\n".join(f"  - {_tip_entry(tip)}" for tip in robot.settings.tips),
-        home=position_lines(robot, home),
+        home=position_lines(robot, home, and_passive=True),
     ) + examples.format(joint=quoted(robot.dofs[0]), tip=quoted(robot.tips[0]))
 
 

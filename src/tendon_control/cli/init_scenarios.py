@@ -92,10 +92,19 @@ def listed(values: Iterable[float]) -> str:
     return f"[{', '.join(f'{round(value, 5) + 0.0:g}' for value in values)}]"
 
 
-def position_lines(robot: Robot, positions: Floats) -> str:
-    """Return an indented line for each degree of freedom, with its position [rad or m] (d,)."""
-    pairs = zip(robot.dofs, positions, strict=True)
-    return "\n".join(f"  {quoted(name)}: {position + 0.0:.10g}" for name, position in pairs)
+def position_lines(robot: Robot, positions: Floats, and_passive: bool = False) -> str:
+    """Return an indented line for each degree of freedom, with its position [rad or m] (d,).
+
+    With `and_passive`, the loops' passive joints follow, as they pick how each is assembled.
+    """
+    lines = [
+        f"  {quoted(name)}: {q + 0.0:.10g}" for name, q in zip(robot.dofs, positions, strict=True)
+    ]
+    if and_passive and len(robot.tree.loops):
+        assembled = Kinematics(robot).move_to(positions).joint_positions
+        passive = range(len(robot.dofs), len(robot.joints) - len(robot.tree.couplings))
+        lines += [f"  {quoted(robot.joints[joint])}: {assembled[joint]:.4f}" for joint in passive]
+    return "\n".join(lines)
 
 
 def arm_scenarios(robot: Robot, home: Floats) -> dict[str, str]:
@@ -137,6 +146,8 @@ def hand_scenarios(robot: Robot, flexing: Flexing) -> dict[str, str]:
     fingers_dofs = own_dofs(robot, fingers[0])
     if any(actuator.effort_driven for actuator in robot.actuators):
         reason = "a grasp needs position motors"
+    elif len(robot.tree.loops):
+        reason = "none is sought for a hand with closed loops"
     elif (thumbs_dofs & fingers_dofs).any() or not is_fully_driven(
         robot, thumbs_dofs | fingers_dofs
     ):
