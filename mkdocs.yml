@@ -71,6 +71,7 @@ nav:
   - Explanation:
       - explanation/architecture.md
       - explanation/force-control.md
+      - explanation/force-laws-compared.md
       - explanation/grasping.md
       - explanation/kinematics.md
       - explanation/dynamics.md
