@@ -49,6 +49,7 @@ nav:
       - getting-started/your-own-robot.md
   - How-to guides:
       - how-to/describe-a-robot.md
+      - how-to/identify-a-robot.md
       - how-to/load-an-mjcf-model.md
       - how-to/open-hands.md
       - how-to/follow-a-path.md

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tendon_control import Run, load_robot, load_scenario, open_stages, run_plain
-from tendon_control.analysis.identification.findings import Findings
+from tendon_control.analysis.identification.findings import Identified
 from tendon_control.analysis.identification.fit import identify
 from tendon_control.analysis.identification.trace import Trace
 from tendon_control.backends.world.mismatch import by_name
@@ -75,7 +75,7 @@ class Motion(NamedTuple):
     reversed: object
     weight: object
 
-    def fit(self) -> Findings:
+    def fit(self) -> Identified:
         return identify(self.robot, self.trace, self.weight)
 
 

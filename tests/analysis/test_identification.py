@@ -66,7 +66,7 @@ def test_joint_sensors_alone_show_the_stiffness_only_with_a_weight(tmp_path):
     robot = robot_of("no_tensions", tmp_path)
     scales = {"t1": 1.2, "t2": 0.8, "t3": 0.8, "t4": 1.2}
     plant = NOISY | {"sim.moment_arm_scale": scales, "sim.tendon_stiffness_scale": 1.2}
-    motion = move(robot, plant, 8, HungWeight(0.3, ("tip",)))
+    motion = move(robot, plant | {"rate": 500}, 12, HungWeight(0.3, ("tip",)))
     tensions = np.array([motion.truth[f"{name}/tension"] for name in scales])
     assert robot.tendons.lowest[0] < tensions.min() < tensions.max() < robot.tendons.highest[0]
     tendons = written(robot, motion.fit(), tmp_path).tendons

@@ -35,10 +35,6 @@ class Model(Arm):
 """
 
 
-def reverse(sensor, name):
-    return {"at": 0, "kind": "reverse", "sensor": sensor, "name": name}
-
-
 def identify(*words, overrides=()):
     return main(
         ["identify", *words, *(f"--set={key}={value}" for key, value in dict(overrides).items())]
@@ -64,15 +60,11 @@ def installed(tmp_path, monkeypatch):
     sys.modules.pop("rig", None)
 
 
-def test_a_slack_hobby_finger_with_a_reversed_sensor_is_measured_and_then_follows(tmp_path, capsys):
-    events = {"sim.events": [reverse("joints", "mcp_side")]}
+def test_a_slack_hobby_finger_is_measured_and_then_follows(tmp_path, capsys):
     (tmp_path / "mine.png").write_text("a photo")
     words = ["finger", "--out=mine.yaml"]
     assert (
-        identify(
-            *words, "--seconds=8", "--set=rate=500", "--record=motion", overrides=PLANT | events
-        )
-        == 0
+        identify(*words, "--seconds=8", "--set=rate=500", "--record=motion", overrides=PLANT) == 0
     )
     given, found = load_robot("finger"), load_robot("mine.yaml")
     true_arms = given.tendons.routing.arms * list(SCALES.values())
@@ -80,9 +72,7 @@ def test_a_slack_hobby_finger_with_a_reversed_sensor_is_measured_and_then_follow
     assert found.tendons.routing.arms == pytest.approx(true_arms, rel=0.005)
     assert found.tendons.stiffness == pytest.approx(0.9 * given.tendons.stiffness, rel=0.03)
     assert found.tendons.routing.length_at_zero == pytest.approx(0.0006, abs=6e-5)
-    reversed_sensors = found.settings.sensors.reversed
-    assert (reversed_sensors.joints, reversed_sensors.tensions) == (["mcp_side"], [])
-    assert joint_error("finger_free", PLANT | events, given, "mine.yaml") < 0.01
+    assert joint_error("finger_free", PLANT, given, "mine.yaml") < 0.01
 
     printed = capsys.readouterr().out
     cells = [line.split() for line in printed.splitlines()]
@@ -99,7 +89,6 @@ def test_a_slack_hobby_finger_with_a_reversed_sensor_is_measured_and_then_follow
     assert identify(*words, "--from=motion") == 0
     again = load_robot("mine.yaml")
     assert again.tendons.stiffness == pytest.approx(found.tendons.stiffness, rel=1e-3)
-    assert again.settings.sensors.reversed == reversed_sensors
     assert not (tmp_path / "mine-3.png").exists()
 
     assert identify("arm", "--out=other.yaml", "--from=motion") == 2

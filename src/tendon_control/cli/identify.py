@@ -11,7 +11,7 @@ from pathlib import Path
 
 import matplotlib
 
-from tendon_control.analysis.identification.findings import Findings
+from tendon_control.analysis.identification.findings import Identified
 from tendon_control.analysis.identification.fit import identify
 from tendon_control.analysis.identification.robot_file import (
     check_replaceable,
@@ -153,7 +153,7 @@ def _copy_calibration(robot: Robot, seen: Observation, out: Path) -> None:
         _log.warning("%s is kept, but the values hold for %s. Copy that over it.", ours, used)
 
 
-def _save_picture(robot: Robot, findings: Findings, out: Path) -> Path:
+def _save_picture(robot: Robot, findings: Identified, out: Path) -> Path:
     """Save the picture beside the robot file, in place of no file but an earlier such picture."""
     others = (out.with_name(f"{out.stem}-{number}.png") for number in itertools.count(2))
     path = next(filter(_is_free, itertools.chain([out.with_suffix(".png")], others)))

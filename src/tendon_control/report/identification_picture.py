@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from tendon_control.analysis.identification.findings import Findings, FitCurves, MeasuredValue
+from tendon_control.analysis.identification.findings import FitCurves, Identified, MeasuredValue
 from tendon_control.report.plots import ACTUAL, WANTED, colors
 
 _WIDTH = 13.0  # [inch]
@@ -15,7 +15,7 @@ _MOST_LABELS = 70  # of values, beyond which they are not named
 _BAR = 2.0  # standard deviations that an error bar spans either way
 
 
-def draw_identification(title: str, findings: Findings) -> Figure:
+def draw_identification(title: str, findings: Identified) -> Figure:
     """Return a row with the moment arms and stiffnesses, and one for each set of curves."""
     compared = [
         value

@@ -16,8 +16,8 @@ from tendon_control.analysis.identification.digit_fit import (
 from tendon_control.analysis.identification.digit_model import DigitParameters
 from tendon_control.analysis.identification.findings import (
     UNMODELLED_LAG,
-    Findings,
     FitCurves,
+    Identified,
     MeasuredValue,
     widened,
 )
@@ -48,7 +48,7 @@ _SLACK_SAMPLES = 0.03  # the share of the samples that must be slack, to show wh
 _POOR_FIT = 0.02  # [rad] of the joints that is left unexplained, from which the user is warned
 
 
-def add_digit(findings: Findings, fit: DigitFit, has_weight: bool) -> None:
+def add_digit(findings: Identified, fit: DigitFit, has_weight: bool) -> None:
     """Add all that a digit's fit has shown. `has_weight` says whether one hung on any tip."""
     report = _DigitReport(findings, fit)
     added_travel = report.add_arms()
@@ -64,7 +64,7 @@ def add_digit(findings: Findings, fit: DigitFit, has_weight: bool) -> None:
 class _DigitReport:
     """Each method adds one kind of value to the findings, or says why it is left alone."""
 
-    def __init__(self, findings: Findings, fit: DigitFit) -> None:
+    def __init__(self, findings: Identified, fit: DigitFit) -> None:
         model = fit.model
         robot = model.robot
         self._findings = findings

@@ -23,7 +23,7 @@ from scipy.ndimage import binary_erosion
 from scipy.signal import lfilter
 
 from tendon_control.analysis.identification.motion import SampledMotion
-from tendon_control.analysis.identification.response import Digit, joint_motors, radian_of
+from tendon_control.analysis.identification.response import TendonSet, joint_motors, radian_of
 from tendon_control.analysis.identification.trace import SAMPLE_TIME, Trace, directions
 from tendon_control.core.compiled import Bools, Floats
 from tendon_control.dynamics.tensions import TensionSolver
@@ -114,7 +114,7 @@ class DigitModel:
         may_slacken: Whether predictions let tendons go slack. It starts as False.
     """
 
-    def __init__(self, robot: Robot, digit: Digit, trace: Trace, motion: SampledMotion) -> None:
+    def __init__(self, robot: Robot, digit: TendonSet, trace: Trace, motion: SampledMotion) -> None:
         tendons, dofs, motors = digit
         given = robot.tendons
         self.robot = robot

@@ -46,7 +46,7 @@ class FitCurves(NamedTuple):
 
 
 @dataclass
-class Findings:
+class Identified:
     """All that is known after an identification.
 
     Attributes:

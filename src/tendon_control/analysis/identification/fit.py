@@ -5,7 +5,7 @@ import numpy as np
 from tendon_control.analysis.identification.digit_findings import add_digit
 from tendon_control.analysis.identification.digit_fit import fit_digit
 from tendon_control.analysis.identification.digit_model import DigitModel
-from tendon_control.analysis.identification.findings import Findings
+from tendon_control.analysis.identification.findings import Identified
 from tendon_control.analysis.identification.joint_fit import add_geared_joints
 from tendon_control.analysis.identification.motion import sample_motion
 from tendon_control.analysis.identification.response import digits_of
@@ -26,7 +26,7 @@ _SIGN_SAMPLES = 5000  # the most that are looked through for reversed sensors
 _EVERYTHING = "moment arms, stiffness, slack, friction and backlash"
 
 
-def identify(robot: Robot, trace: Trace, weight: HungWeight | None = None) -> Findings:
+def identify(robot: Robot, trace: Trace, weight: HungWeight | None = None) -> Identified:
     """Return all that a motion shows of a robot.
 
     Args:
@@ -35,7 +35,7 @@ def identify(robot: Robot, trace: Trace, weight: HungWeight | None = None) -> Fi
         trace: The motion, with at least one row.
         weight: What hung on the tips from the trace's last pause on, if anything did.
     """
-    findings = Findings()
+    findings = Identified()
     backwards = _reversed_sensors(robot, trace)
     trace = trace.negated(robot, backwards)
     if trace.t[-1] - trace.t[0] >= _SHORTEST_TRACE and len(trace.t) >= _LEAST_ROWS:

@@ -9,8 +9,8 @@ from tendon_control.analysis.identification.digit_fit import LEAST_SAMPLES
 from tendon_control.analysis.identification.estimator import Prior, estimate
 from tendon_control.analysis.identification.findings import (
     UNMODELLED_LAG,
-    Findings,
     FitCurves,
+    Identified,
     MeasuredValue,
     widened,
 )
@@ -51,7 +51,7 @@ class _Losses(NamedTuple):
 
 
 def add_geared_joints(
-    findings: Findings, robot: Robot, trace: Trace, motion: SampledMotion
+    findings: Identified, robot: Robot, trace: Trace, motion: SampledMotion
 ) -> None:
     """Add what shows of each joint that a motor drives directly."""
     efforts = trace.smooth(trace.efforts).value
@@ -90,7 +90,7 @@ def add_geared_joints(
 
 
 def add_joint_friction(
-    findings: Findings, robot: Robot, dof: int, friction: float, deviation: float
+    findings: Identified, robot: Robot, dof: int, friction: float, deviation: float
 ) -> None:
     """Add a joint's Coulomb friction [N m]. It is written if it has shown well enough."""
     name = robot.dofs[dof]
@@ -103,7 +103,12 @@ def add_joint_friction(
 
 
 def _fit_gearing(
-    findings: Findings, robot: Robot, motion: SampledMotion, motor: int, leans: Floats, used: Bools
+    findings: Identified,
+    robot: Robot,
+    motion: SampledMotion,
+    motor: int,
+    leans: Floats,
+    used: Bools,
 ) -> Floats:
     """Add a joint's backlash and lag. Returns (3, N) its lead: measured, by file, and fitted."""
     actuator = robot.actuators[motor]
@@ -144,7 +149,12 @@ def _fit_gearing(
 
 
 def _fit_losses(
-    findings: Findings, robot: Robot, motion: SampledMotion, dof: int, efforts: Floats, used: Bools
+    findings: Identified,
+    robot: Robot,
+    motion: SampledMotion,
+    dof: int,
+    efforts: Floats,
+    used: Bools,
 ) -> Floats:
     """Add a joint's friction. Returns (3, N) its effort: measured, by file, fitted."""
     known = motion.spring_torque + motion.hung_torque + motion.contact_torque

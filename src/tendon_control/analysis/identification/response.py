@@ -19,7 +19,7 @@ _LOOSE = 1e-9  # [N m/rad] keeps the stiffness of a joint that nothing holds inv
 _SLIDE_PER_RADIAN = 0.1  # [m] of a prismatic joint, that count as much as a radian
 
 
-class Digit(NamedTuple):
+class TendonSet(NamedTuple):
     """Tendons that share joints or motors, directly or not, as the tendons of one finger do."""
 
     tendons: Ints  # places in `robot.tendons.names`
@@ -34,7 +34,7 @@ class MotorResponse(NamedTuple):
     tensions: Floats  # [N] (T, A)
 
 
-def digits_of(robot: Robot) -> list[Digit]:
+def digits_of(robot: Robot) -> list[TendonSet]:
     """Return the robot's tendons, in sets that do not act on each other."""
     if not robot.tendons.names:
         return []
@@ -43,7 +43,7 @@ def digits_of(robot: Robot) -> list[Digit]:
     count, labels = connected_components(crossed.T @ crossed | wound @ wound.T)
     members = [np.flatnonzero(labels == label) for label in range(count)]
     return [
-        Digit(
+        TendonSet(
             tendons=own,
             dofs=np.flatnonzero(crossed[:, own].any(axis=1)),
             motors=np.flatnonzero(wound[own].any(axis=0)),

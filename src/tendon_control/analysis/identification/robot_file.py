@@ -9,7 +9,7 @@ from typing import Any
 
 import yaml
 
-from tendon_control.analysis.identification.findings import Findings, MeasuredValue
+from tendon_control.analysis.identification.findings import Identified, MeasuredValue
 from tendon_control.analysis.identification.signs import named_sensors
 from tendon_control.core.errors import InputError
 from tendon_control.core.files.paths import find, shipped
@@ -33,7 +33,7 @@ _SHOWN_UNITS = {
 }
 
 
-def report_lines(findings: Findings) -> list[str]:
+def report_lines(findings: Identified) -> list[str]:
     """Return a table of the values, and then what was left alone and the notes."""
     quantities = list(dict.fromkeys(_kind(value) for value in findings.values))
     values = sorted(findings.values, key=lambda value: quantities.index(_kind(value)))
@@ -55,7 +55,7 @@ def report_lines(findings: Findings) -> list[str]:
     return lines
 
 
-def robot_file_text(robot: Robot, findings: Findings, path: Path) -> str:
+def robot_file_text(robot: Robot, findings: Identified, path: Path) -> str:
     """Return the text of the robot file to be saved at `path`, with the report as its comments.
 
     Args:

@@ -5,7 +5,7 @@ from scipy.stats import median_abs_deviation
 
 from tendon_control.analysis.identification.findings import (
     UNMODELLED_LAG,
-    Findings,
+    Identified,
     MeasuredValue,
     widened,
 )
@@ -32,7 +32,7 @@ _NO_KNOWN_LOAD = (
 )
 
 
-def add_noise(findings: Findings, robot: Robot, trace: Trace) -> None:
+def add_noise(findings: Identified, robot: Robot, trace: Trace) -> None:
     """Add each sensor's noise and resolution. A force sensor's noise goes into the robot file."""
     units = np.where(radian_of(robot) == 1.0, "rad", "m").tolist()
     sensors = list(zip(robot.dofs, units, trace.joints.T, strict=True)) * robot.sensors.joints
@@ -56,7 +56,7 @@ def add_noise(findings: Findings, robot: Robot, trace: Trace) -> None:
             findings.add(value, ("sensors", "force", tip, "noise") if is_plain else None)
 
 
-def add_motor_lags(findings: Findings, robot: Robot, trace: Trace, motion: SampledMotion) -> None:
+def add_motor_lags(findings: Identified, robot: Robot, trace: Trace, motion: SampledMotion) -> None:
     """Add how long after its command each position motor is reported to be there."""
     commands = trace.smooth(trace.applied)
     mean_rates = (commands.derivative().value + motion.motors.derivative().value) / 2
@@ -71,7 +71,7 @@ def add_motor_lags(findings: Findings, robot: Robot, trace: Trace, motion: Sampl
 
 
 def add_force_sensors(
-    findings: Findings, robot: Robot, trace: Trace, motion: SampledMotion
+    findings: Identified, robot: Robot, trace: Trace, motion: SampledMotion
 ) -> list[str]:
     """Add each force sensor's gain and lag, and return the tips whose sensors read backwards.
 

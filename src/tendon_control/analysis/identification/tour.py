@@ -41,7 +41,7 @@ _FIRST_SHARE = 0.4  # of the swing, for the first move, in which the sensors' si
 
 # Shares of a tendon's upper bound.
 _TENSIONS = (0.12, 0.45)  # between which the tautest tendon is varied
-_BLIND_TENSIONS = (0.2, 0.5)  # the same without tension sensors, when it may stray both ways
+_BLIND_TENSIONS = (0.25, 0.4)  # the same without tension sensors, when it may stray both ways
 _EFFORT_TENSIONS = (0.05, 0.2)  # and where wrong moment arms turn it into a torque
 _WEIGHT_TENSION = 0.15  # that a hung weight may add
 _MOST_STRAY = 0.22  # by which wrong moment arms may change a tension that nothing corrects
