@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tendon_control import load_scenario, simulate
+from tendon_control import Run, load_scenario, open_stages, run_plain
 
 FORCES = (1.0, 3.0, 6.7)  # [N]
 DIRECTION = np.array([3.0, -6.0, 0.0]) / np.hypot(3, 6)  # of the press in finger_press
@@ -49,9 +49,48 @@ def plant(seed):
     return overrides, random.uniform(-0.003, 0.005)
 
 
-def run_plant(seed, force, **more):
+def run_on(hardware, scenario, overrides):
+    """Return the result and the log, as `simulate` does, on either simulator."""
+    rows = []
+    loaded = load_scenario(scenario, overrides, hardware=hardware)
+    with Run(loaded) as run, open_stages(run) as stages:
+        run.observers.append(rows.append)
+        run_plain(run, stages)
+        return run.result(), dict(zip(run.columns, np.array(rows).T, strict=True))
+
+
+def run_plant(seed, force, hardware="sim"):
     overrides, gap = plant(seed)
-    return simulate("finger_press", overrides | press(force, gap) | more)
+    return run_on(hardware, "finger_press", overrides | press(force, gap))[0]
+
+
+def wipe(shape, tilt=0.0):
+    """Return overrides of arm_press that wipe a tilted plane or a ball at up to 50 mm/s."""
+    overrides = {"surface.motion": [], "reference.y": 0, "expect": {}}
+    if shape == "plane":
+        path = {"reference.x": "1.4533 - 0.1*smoothstep((t - 1.5)/3.75)", "duration": 4}
+        return overrides | path | {"surface.tilt": tilt, "surface.pivot": [1.4533, 0, 0.2504]}
+    down_and_over = "1.4533 - 0.05*smoothstep((t - 1.5)/1.875) + 0.1*smoothstep((t - 3.4)/3.75)"
+    ball = {"surface.shape": "sphere", "surface.radius": 0.1, "surface.point": [1.4533, 0, 0.2294]}
+    return overrides | ball | {"reference.x": down_and_over, "duration": 6.5}
+
+
+def normal_force(log, shape, tilt=0.0):
+    """Return the true force [N] along the true normal of a `wipe`, from just before it slides."""
+    force, position = (
+        np.column_stack([log[f"tip/{kind}{axis}"] for axis in "xyz"]) for kind in ("f", "")
+    )
+    normal = np.array([1.4533, 0, 0.1294]) - position
+    if shape == "plane":
+        normal[:] = -np.sin(tilt), 0, -np.cos(tilt)
+    return ((force * normal).sum(axis=1) / np.linalg.norm(normal, axis=1))[log["t"] > 1.4]
+
+
+def robot_with(folder, sensors, base="finger"):
+    """Write a robot file that differs from a shipped one in its `sensors`; return the override."""
+    path = folder / "robot.yaml"
+    path.write_text(f"version: 1\nextends: {base}\nsensors: {sensors}\n")
+    return {"robot": str(path)}
 
 
 def meets_targets(result, force):

@@ -81,8 +81,14 @@ def test_slide():
     assert result.status == "passed"
     assert np.diff(log["surface/z"])[1010:].mean() * 1000 == pytest.approx(-0.025)
     assert force(log)[touch_of(log) + 20 :].min() > 1
-    assert force_error(log)[1000:].mean() < 0.1
+    assert np.hypot(log["tip/fx"], log["tip/fy"])[1100:].mean() == pytest.approx(WANTED, abs=0.02)
     assert log["tip/fz"][1100:].mean() == pytest.approx(1.88, abs=0.03)
+
+
+def test_slide_with_the_friction_in_the_wanted_force():
+    result, log = run("finger_slide", {"reference.fz": "if(t < 1, 0, 1.88)"})
+    assert result.status == "passed"
+    assert force_error(log)[1000:].mean() < 0.1
 
 
 @pytest.mark.parametrize("tilt", [5, -5])

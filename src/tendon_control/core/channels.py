@@ -222,7 +222,7 @@ def vector_at(tick: Floats, start: int, tip: int) -> Floats:
 
 @view_kernel
 def felt_force(tick: Floats, at: Places, tip: int) -> Floats:
-    """Return a tip's blended force [N] as a (3,) view; or the measured one, if the tick has none."""
+    """Return a tip's blended force [N] as a (3,) view; or else its measured one."""
     start = at.tip_force_blended
     if not np.isfinite(tick[start + 3 * tip]):
         start = at.tip_force

@@ -16,10 +16,6 @@ from tendon_control.scenario.plain import simulate
 
 ROOT = Path(__file__).parents[3]
 SHIPPED = sorted(path.stem for path in (ROOT / "config/scenarios").glob("*.yaml"))
-KNOWN_MISSES = {
-    "arm_press": "The force law swings as the surface stiffens under the rigid arm. It does so in "
-    "PyBullet too, at a sim.step of 0.0001.",
-}
 
 
 def in_mujoco(scenario, overrides=None):
@@ -36,8 +32,6 @@ def in_mujoco(scenario, overrides=None):
 @pytest.mark.parametrize("name", SHIPPED)
 def test_every_shipped_scenario_meets_its_expect(name):
     result, _ = in_mujoco(name)
-    if result.status == "missed" and name in KNOWN_MISSES:
-        pytest.xfail(KNOWN_MISSES[name])
     assert result.status == "passed", result.verdict
 
 

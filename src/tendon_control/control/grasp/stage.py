@@ -157,8 +157,8 @@ def _check_robot(setup: Setup) -> None:
     robot = setup.robot
     if len(feeling_tips(robot)) < 2:
         raise InputError(
-            f"{setup.source}: grasp: needs two tips with force sensors or an estimate, and {robot.path} has "
-            f"{len(feeling_tips(robot))}. Add sensors, or remove this section."
+            f"{setup.source}: grasp: needs two tips with force sensors or an estimate, and "
+            f"{robot.path} has {len(feeling_tips(robot))}. Add sensors, or remove this section."
         )
     for actuator in robot.actuators:
         if actuator.effort_driven:

@@ -9,11 +9,11 @@ import math
 from tendon_control.control.impedance.history import TipHistory, remember
 from tendon_control.control.impedance.learning import (
     LEAST_TENDON_SCALE,
-    expected_lag,
     forget_contact,
     learn_contact,
     start_learning,
 )
+from tendon_control.control.impedance.loop_lag import expected_lag
 from tendon_control.control.impedance.sliding import forget_slope
 from tendon_control.control.impedance.state import (
     BOUNCE_TIME,

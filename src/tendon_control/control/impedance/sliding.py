@@ -21,14 +21,14 @@ _BEND_SHARE = 0.1  # likewise its bend
 # [m/s] under which each is learnt more slowly, or noise would be taken for a slope.
 _SLOPE_SPEED = 0.008
 _BEND_SPEED = 0.03
-_LARGE_ERROR = 0.06  # of the wanted force
-_UNLEARNING = 10.0  # times the loop's bandwidth, for each further share of it
+_LARGE_ERROR = 0.05  # of the wanted force
+_UNLEARNING = 20.0  # times the loop's bandwidth, for each further share of it
 _STEEPEST = 1.5  # the largest |g|
 _TIGHTEST_BEND = 100.0  # [1/m]
 _SMOOTHING_TIME = 0.02  # [s] of the force from which the normal and the scale are taken
 _SLIDING_DISTANCE = 5e-4  # [m] over which the normal turns to a new estimate
-_FRICTION_ANGLES = (0.4, 0.85)  # [rad] the most that is believed at first, and after some way
-_BELIEVING_DISTANCE = 0.03  # [m]
+_FRICTION_ANGLES = (0.38, 0.85)  # [rad] the most that is believed at first, and after some way
+_BELIEVING_DISTANCE = 0.05  # [m]
 _LEAST_COSINE = 0.5  # between the normal and n
 _CLEAR_TURN = 4.0  # times the contact threshold, by which friction must change to show a tangent
 _FLATTER_THAN = 1.5  # times its change along n, likewise
@@ -89,6 +89,7 @@ def follow_slope(tip: TipState, loop: ForceLoop) -> None:
         _heed_wanted_friction(tip, length / _SLIDING_DISTANCE)
     elif is_rigid(tip) and _is_friction_turning(tip, change):
         _turn_normal(tip, change, loop.dt / (loop.dt + _TURNING_TIME))
+        store3(slope.gradient, add3(n, slope.normal, -1.0 / dot3(slope.normal, n)))
 
     lean = add3(slope.normal, n, -1.0)
     correction = dot3(tip.force, lean) - (1.0 - slope.normal_share) * dot3(slope.force, lean)
@@ -144,7 +145,7 @@ def _bound_descent(tip: TipState, heading: Triple) -> None:
     """Allow no steeper a descent along the unit `heading` than the force's direction bears out.
 
     Downhill, the force leans back by the slope's angle, less that of friction. A surface that gives
-    way would pass for a slope with ever more friction, so much of it is believed only after a while.
+    way would pass for a slope with ever more friction, so that is believed only after a while.
     """
     slope = tip.slope
     believed = min(slope.slid / _BELIEVING_DISTANCE, 1.0)

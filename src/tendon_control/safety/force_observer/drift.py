@@ -86,7 +86,7 @@ def drift_while_approaching(force: Triple, wanted: Triple, speed: float, dt: flo
 
 @lean_kernel
 def accept_drift(tracker: DriftTracker, step: Triple) -> bool:
-    """Return whether the zero may move by `step` [N] along the sensor's axes, and count it if so."""
+    """Return whether the zero may move by `step` [N] along its axes, and count it if so."""
     total = add3(tracker.total, step, 1.0)
     if norm3(total) > tracker.most:
         return False
