@@ -64,6 +64,13 @@ def test_masses_springs_and_gravity_agree_with_mujoco(tmp_path):
     assert robot.home == pytest.approx([0, 0.3])
 
 
+def test_shapes_go_with_a_joint_that_is_off_its_bodys_origin(tmp_path):
+    robot = load_robot(finger(tmp_path))
+    (capsule,) = robot.bodies[robot.link_index("middle_link")].collisions
+    assert capsule.position == pytest.approx([0.015, 0, 0])
+    assert capsule.size == pytest.approx((0.005, 0.03))
+
+
 def test_a_tip_may_be_a_site_with_an_offset(tmp_path):
     path = finger(tmp_path, tail=FLEXOR)
     assert load_robot(path).tips == ("pad",)

@@ -1,7 +1,8 @@
 """Write a model's bodies, joints and sites as a URDF.
 
 A URDF's link has one joint, at its origin. An MJCF body may have several, anywhere. So each joint
-that does not fit gets a link of its own, and the body's link is fixed to the last of those.
+that does not fit gets a link of its own, and the body's link is fixed to the last of those. That
+last one takes the body's shapes and children, as the body's own origin may be far from both.
 """
 
 import math
@@ -110,13 +111,14 @@ class _LinkWriter:
             parent = self._places[model.body_parentid[body]]
             place = parent.moved(model.body_pos[body], rotation_from_wxyz(model.body_quat[body]))
         joints = [joint for joint in compiled.joints if model.jnt_bodyid[joint] == body]
+        carriers: dict[str, Element] = {}
         for joint in joints:
             if joint == joints[-1] and not self._anchor(joint).any():
                 rotor = self._rotor(joint)
                 place = self._add_joint(joint, place, name)
             else:
                 carrier = self._new_name(f"{compiled.names['joint'][joint]}_link")
-                link = SubElement(self.root, "link", name=carrier)
+                link = carriers[carrier] = SubElement(self.root, "link", name=carrier)
                 if self._rotor(joint).any():
                     _add_inertial(link, _TOKEN_MASS, np.zeros(3), self._rotor(joint))
                 place = self._add_joint(joint, place, carrier)
@@ -129,7 +131,8 @@ class _LinkWriter:
             axes = rotation_from_wxyz(model.body_iquat[body])
             inertia = axes * model.body_inertia[body] @ axes.T + rotor
             _add_inertial(link, model.body_mass[body], model.body_ipos[body], inertia)
-        add_shapes(link, compiled, body)
+        shaped = self._places[body]
+        add_shapes(carriers.get(shaped.link, link), compiled, body, shaped.position)
         for site in self._sites:
             if model.site_bodyid[site] == body:
                 axes = rotation_from_wxyz(model.site_quat[site])

@@ -19,8 +19,11 @@ _UNSET_COLOR = (0.5, 0.5, 0.5, 1.0)  # a geom with this one takes its material's
 _SPHERE_POINTS = 400  # of the mesh that stands for an ellipsoid
 
 
-def add_shapes(link: Element, compiled: CompiledModel, body: int) -> None:
-    """Give a `<link>` the shapes of a body: those that MuJoCo shows, and those that collide."""
+def add_shapes(link: Element, compiled: CompiledModel, body: int, origin: Floats) -> None:
+    """Give a `<link>` the shapes of a body: those that MuJoCo shows, and those that collide.
+
+    The link has the body's axes, and `origin` [m] (3,) is where the body's lies in its frame.
+    """
     model = compiled.model
     paired = {*model.pair_geom1, *model.pair_geom2}
     for geom in np.flatnonzero(model.geom_bodyid == body).tolist():
@@ -33,19 +36,21 @@ def add_shapes(link: Element, compiled: CompiledModel, body: int) -> None:
         if model.geom_matid[geom] >= 0 and tuple(color) == _UNSET_COLOR:
             color = model.mat_rgba[model.geom_matid[geom]]
         if model.geom_group[geom] <= _LAST_SHOWN_GROUP and color[3] > 0:
-            visual = _add_shape(link, "visual", compiled, geom)
+            visual = _add_shape(link, "visual", compiled, geom, origin)
             material = SubElement(visual, "material", name=f"rgba {spaced(color)}")
             SubElement(material, "color", rgba=spaced(color))
         if model.geom_contype[geom] or model.geom_conaffinity[geom] or geom in paired:
-            _add_shape(link, "collision", compiled, geom)
+            _add_shape(link, "collision", compiled, geom, origin)
 
 
-def _add_shape(link: Element, tag: str, compiled: CompiledModel, geom: int) -> Element:
+def _add_shape(
+    link: Element, tag: str, compiled: CompiledModel, geom: int, origin: Floats
+) -> Element:
     """Add a `<visual>` or a `<collision>` to a link, and return it."""
     model = compiled.model
     kind = kind_of("mjtGeom", model.geom_type[geom])
     half = model.geom_size[geom]
-    position = model.geom_pos[geom]
+    position = origin + model.geom_pos[geom]
     rotation = rotation_from_wxyz(model.geom_quat[geom])
     mesh = model.geom_dataid[geom]
     if kind == "box":
