@@ -72,6 +72,7 @@ nav:
   - Explanation:
       - explanation/architecture.md
       - explanation/force-control.md
+      - explanation/force-observer.md
       - explanation/force-laws-compared.md
       - explanation/grasping.md
       - explanation/kinematics.md

@@ -51,7 +51,7 @@ class _Kernel(CPUDispatcher):
     The code that unpacks Python's arguments is larger than most kernels, and few of them need it.
     """
 
-    inner: Dispatcher
+    inner: Any
 
     @property
     def _numba_type_(self) -> Any:
@@ -61,13 +61,13 @@ class _Kernel(CPUDispatcher):
 def _compile(function: Function, allocates: bool, **more: str) -> Function:
     options: Any = {"nogil": True, "error_model": "numpy", "_nrt": allocates, **more}
     options["no_cfunc_wrapper"] = True
-    inner: Any = numba.njit(no_cpython_wrapper=True, **options)(function)
+    inner: Any = numba.njit(**{"no_cpython_wrapper": True} | options)(function)
     if not isinstance(inner, Dispatcher):  # NUMBA_DISABLE_JIT leaves the function as it is
         return function
     outer: Any = _Kernel(function, targetoptions={"nopython": True, **options})
     outer.inner = inner
     for dispatcher in (outer, inner):
-        dispatcher._cache = KernelCache(dispatcher)
+        cast(Any, dispatcher)._cache = KernelCache(dispatcher)
     return cast(Function, outer)
 
 

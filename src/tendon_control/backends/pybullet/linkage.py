@@ -12,6 +12,7 @@ from tendon_control.model.loops import REVOLUTE
 from tendon_control.model.robot import Coupling, Robot, Tree
 
 _STRENGTH = 1e6  # [N or N m] that a constraint can bear: in effect, any load
+_LEAST_RATIO = 1e-12  # PyBullet takes a gear ratio of 0 to mean no change
 _ERROR_REDUCTION = 0.2  # the share of a gear's position error that one physics step removes
 
 
@@ -85,7 +86,7 @@ class Linkage:
             slope, offset = tangents[index]
             pb.changeConstraint(
                 self._gears[index],
-                gearRatio=-slope,
+                gearRatio=-slope or _LEAST_RATIO,
                 relativePositionTarget=offset,
                 erp=_ERROR_REDUCTION,
                 maxForce=_STRENGTH,

@@ -102,9 +102,12 @@ def choose_lag(tip: TipState, loop: ForceLoop, history: TipHistory) -> None:
         is_telling = estimate.swing > max(_TELLING_FORCE * norm3(tip.wanted_force), tip.threshold)
         longest = best if is_telling else min(longest, estimate.first_lag)
     if has_risen and tip.sensor_lag > UNKNOWN_LAG:  # so the model's estimate is the quicker
-        longest = min(longest, round((expected_lag(tip) + tip.sensor_lag / 2) / loop.period))
+        longest = min(
+            longest, round((expected_lag(tip) + _UNBLENDED_SHARE * tip.sensor_lag) / loop.period)
+        )
     shown = max(tip.latency_fit.latency, tip.link_lag) + tip.smoothing
-    shown = max(shown, _UNBLENDED_SHARE * tip.sensor_lag)
+    if not has_risen:
+        shown = max(shown, _UNBLENDED_SHARE * tip.sensor_lag)
     shortest = max(int(_FALLING_SHARE * estimate.lag), int(shown / loop.period))
     estimate.lag = min(max(longest, shortest), len(fits) - 1)
     if estimate.was_asked and estimate.swing > _TELLING_SWING * tip.threshold:

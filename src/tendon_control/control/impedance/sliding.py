@@ -32,7 +32,7 @@ _BELIEVING_DISTANCE = 0.05  # [m]
 _LEAST_COSINE = 0.5  # between the normal and n
 _CLEAR_TURN = 4.0  # times the contact threshold, by which friction must change to show a tangent
 _FLATTER_THAN = 1.5  # times its change along n, likewise
-_TURNING_TIME = 0.003  # [s] in which the normal then follows
+_TURNING_TIME = 0.001  # [s] in which the normal then follows
 # Within these cosines of F, about 3 and 6 degrees, a wanted force has the friction in it already.
 _MATCHING = (0.9986, 0.9945)
 _ZERO = (0.0, 0.0, 0.0)
@@ -46,6 +46,7 @@ def forget_slope(tip: TipState) -> None:
     store3(slope.bend, _ZERO)
     store3(slope.normal, tip.direction)
     store3(slope.force, tip.force)
+    store3(slope.last_force, tip.force)
     slope.normal_share = 1.0
     slope.has_normal = False
     slope.slid = 0.0
@@ -71,8 +72,10 @@ def follow_slope(tip: TipState, loop: ForceLoop) -> None:
             tip.integral_offset, add3(tip.integral_offset, n, max(dot3(slope.gradient, step), 0.0))
         )
         return
-    change = add3(tip.force, slope.force, -1.0)
-    store3(slope.force, add3(slope.force, change, loop.dt / (loop.dt + _SMOOTHING_TIME)))
+    change = add3(tip.force, slope.last_force, -1.0)
+    store3(slope.last_force, tip.force)
+    unsmoothed = add3(tip.force, slope.force, -1.0)
+    store3(slope.force, add3(slope.force, unsmoothed, loop.dt / (loop.dt + _SMOOTHING_TIME)))
     length = norm3(step)
     if length > _LEAST_SPEED * loop.dt and tip.estimate.age > _SETTLING_TIME:
         slope.is_sliding = True

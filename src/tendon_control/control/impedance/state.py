@@ -71,6 +71,7 @@ class SlopeEstimate(Record):
     bend: Vector3  # [1/m] the change of g for each metre slid
     normal: Vector3  # the unit vector into the surface
     force: Vector3  # [N] F, smoothed
+    last_force: Vector3  # [N] F a tick ago
     slid: float  # [m] since the touch
     has_normal: bool  # whether friction has shown that; until then it is n
     normal_share: float  # 1 to control the normal force, and 0 to control F . n

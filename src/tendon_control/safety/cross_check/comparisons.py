@@ -7,7 +7,12 @@ is no fault, and a disagreement that comes and goes is one in the end.
 import math
 
 from tendon_control.core.compiled import lean_kernel
-from tendon_control.safety.cross_check.estimate import SOFTEST, TELLING_LOAD, tells_of
+from tendon_control.safety.cross_check.estimate import (
+    SOFTEST,
+    TELLING_LOAD,
+    presses_by_estimate,
+    tells_of,
+)
 from tendon_control.safety.cross_check.state import Checks, Symptom
 
 PATIENCE = 0.1  # [s] of suspicion that make a fault
@@ -110,9 +115,10 @@ def check_stretch(checks: Checks, dt: float) -> tuple[int, int]:
         # A tendon whose length has changed shows in the internal part too; a joint sensor cannot.
         allowed = tolerances.following_error * tendon.moment_arm + group.speed * UNKNOWN_LAG
         allowed *= tendon.stiffness
+        off_joints = abs(tendon.off_joints - tendon.softness)
+        is_off_load = tolerances.has_joint_sensors and off_joints > allowed
         if tendon.has_antagonists:
             allowed += _LOAD_PER_INTERNAL * group.off_internal
-        off_joints = abs(tendon.off_joints - tendon.softness)
         joints_wrong = tolerances.has_joint_sensors and off_joints > allowed
         tendon.joints_wrong_for = suspect(
             tendon.joints_wrong_for, stretch_tells and joints_wrong, dt
@@ -123,6 +129,8 @@ def check_stretch(checks: Checks, dt: float) -> tuple[int, int]:
         if not (load_shows_softness and group.load > TELLING_LOAD * tendon.bound):
             allowed += SOFTEST * abs(measured - tendon.at_start)
         sensor_wrong = abs(tendon.off_internal) > allowed
+        if is_off_load and not joints_wrong and math.isfinite(measured):
+            sensor_wrong |= presses_by_estimate(checks, tendon.group)  # no force sensor would tell
         tendon.sensor_wrong_for = suspect(
             tendon.sensor_wrong_for, stretch_tells and sensor_wrong, dt
         )

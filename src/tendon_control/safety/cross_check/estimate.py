@@ -173,7 +173,7 @@ def _estimate_tendons(checks: Checks, mechanics: Mechanics, factor: Floats, turn
         # Wrong moment arms add an error as the joints move, and none while they stand still.
         explicable = 1.4 * tolerances.model_error * checks.groups[tendon.group].moved
         explicable *= tendon.stiffness
-        if not math.isfinite(tendon.witness) and _presses_by_estimate(checks, tendon.group):
+        if not math.isfinite(tendon.witness) and presses_by_estimate(checks, tendon.group):
             explicable = 0.0  # or a soft contact would be explained away
         tendon.forgiven += clip(tendon.off_joints - tendon.forgiven, -explicable, explicable)
         tendon.off_joints -= tendon.forgiven
@@ -198,7 +198,7 @@ def _discount_slack(tendon: CheckedTendon) -> None:
 
 
 @lean_kernel
-def _presses_by_estimate(checks: Checks, group: int) -> bool:
+def presses_by_estimate(checks: Checks, group: int) -> bool:
     """Return whether a force is asked of a tip that a group moves, and that lacks a full sensor."""
     for tip in checks.tips:
         if tip.group == group and tip.wanted > 0.0 and not tip.has_all_axes:

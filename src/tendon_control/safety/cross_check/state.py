@@ -308,7 +308,7 @@ def _tendons(robot: Robot, crossed: Bools, pulls_tip: Bools) -> RecordArray[Chec
     count, tendons["group"] = connected_components(crossed.T @ crossed | wound @ wound.T)
     arms = Kinematics(robot).tendon_map()[1]
     by_effort = np.array([actuator.effort_driven for actuator in robot.actuators])
-    has_sensor = force_sensors(robot)["sensed"].all(axis=1)
+    has_sensor = np.array(force_sensors(robot)["sensed"].all(axis=1))
     for group in range(count):
         own = tendons["group"] == group
         moved_tips = pulls_tip[:, own].any(axis=1)

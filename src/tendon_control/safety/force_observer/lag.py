@@ -55,13 +55,20 @@ class SensorLag(Record):
 
 
 class LagBank(NamedTuple):
-    """The candidates of one sensor; or, with one more leading axis, of all."""
+    """The candidates of one sensor."""
 
     ring: RecordArray[RecordArray[FilteredModel]]  # (filters, ticks)
     candidates: RecordArray[RecordArray[LagCandidate]]  # (filters, delays)
 
 
-def new_lag_banks(count: int, period: float) -> tuple[LagBank, int]:
+class LagBanks(NamedTuple):
+    """The arrays of `LagBank`, with a row for each sensor."""
+
+    ring: RecordArray[RecordArray[RecordArray[FilteredModel]]]
+    candidates: RecordArray[RecordArray[RecordArray[LagCandidate]]]
+
+
+def new_lag_banks(count: int, period: float) -> tuple[LagBanks, int]:
     """Return banks for so many sensors, and the stride [ticks], for ticks of `period` [s]."""
     stride = max(round(_DELAY_STEP / period), 1)
     delays = math.ceil(_LONGEST_DELAY / (stride * period)) + 1
@@ -69,7 +76,7 @@ def new_lag_banks(count: int, period: float) -> tuple[LagBank, int]:
         (count, len(_FILTER_TIMES), (delays - 1) * stride + 1), FilteredModel.dtype
     )
     candidates: Any = np.zeros((count, len(_FILTER_TIMES), delays), LagCandidate.dtype)
-    return LagBank(ring, candidates), stride
+    return LagBanks(ring, candidates), stride
 
 
 @lean_kernel

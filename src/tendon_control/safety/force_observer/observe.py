@@ -41,6 +41,8 @@ from tendon_control.safety.force_observer.state import ObservedTip, Observer
 _VELOCITY_TIME = 0.02  # [s] that smooths the tip's velocity
 _DEAD_BAND = 2e-4  # [m] within which a change of the tip's position may be noise
 _BRISK = 0.01  # [m/s]
+_MOST_HIDDEN = 0.5  # [N] that the model may take off a reading, besides a share of it
+_MOST_HIDDEN_SHARE = 0.3
 _LEAST_SENSED = 0.3  # of the wanted force that must lie along a sensor's axes for it to feel one
 _ZERO = (0.0, 0.0, 0.0)
 
@@ -62,6 +64,7 @@ def observe_forces(observer: Observer, answered: Floats, dt: float) -> None:
     for index, tip in enumerate(observer.tips):
         if at.tip_force_ref >= 0:
             store3(tip.wanted, vector_at(answered, at.tip_force_ref, index))
+        tip.gripping = at.gripping >= 0 and answered[at.gripping + index] == 1.0
         estimate = vector_at(state, at.tip_force_estimate, index)
         knows_model = tip.has_model and math.isfinite(norm3(estimate))
         if not tip.is_started:
@@ -155,14 +158,17 @@ def _observe_sensor(observer: Observer, index: int, blends: bool, dt: float) -> 
     threshold = contact_threshold(tip.noise)
     blended = scale3(tip.smoothed, 1.0)
     touches = tip.sensor_touches
-    if blends:
+    # A grasp answers one tip's force with all the others, so a wrong estimate would crush.
+    checked = observer.checks.tips[index]
+    leads = blends and not (tip.gripping or observer.checks.groups[checked.group].suspected)
+    if leads:
         model = sensed_part(sensor, rotation, scale3(tip.model.force, 1.0))
         lead = scale3(add3(model, tip.lagged, -1.0), tip.lag.gain)
         if foresees_contact(tip, lead, dt):
             lead = scale3(tip.foreseen_along, max(dot3(lead, tip.foreseen_along), 0.0))
             touches = True
         if touches:
-            blended = add3(blended, lead, 1.0)
+            blended = add3(blended, _bounded_lead(lead, blended), 1.0)
             touches = exceeds(norm3(blended), threshold, True)
     store3(vector_at(state, at.tip_force_blended, index), blended)
     state[at.tip_contact + index] = touches
@@ -170,13 +176,24 @@ def _observe_sensor(observer: Observer, index: int, blends: bool, dt: float) -> 
     state[at.tip_sensor_lag + index] = tip.lag.seconds if tip.lag.known else math.nan
     interval = tip.noise.interval
     smoothing = interval / smoothing_gain(tip.noise) - 0.5 * (interval + dt)
-    is_quick = blends and not tip.model.by_stretch
+    if not leads and tip.lag.known:
+        smoothing += 0.5 * tip.lag.seconds
+    is_quick = leads and not tip.model.by_stretch
     state[at.tip_force_smoothing + index] = math.nan if is_quick else max(smoothing, 0.0)
 
-    checked = observer.checks.tips[index]  # the cross-checks read the sensor as it is, unsmoothed
+    # The cross-checks read the sensor as it is, unsmoothed.
     store3(checked.drift, drift_in_root(tip, sensor, rotation))
     checked.threshold = max(sensor.threshold, CONTACT_DEVIATIONS * math.sqrt(tip.noise.variance))
     checked.sample_time = max(checked.sample_time, interval if interval > 1.5 * dt else 0.0)
+
+
+@lean_kernel
+def _bounded_lead(lead: Triple, reading: Triple) -> Triple:
+    """Return the model's `lead` [N], cut so that it cannot hide much of the sensor's `reading`."""
+    size = norm3(reading)
+    hidden = -dot3(lead, reading) / max(size, 1e-12)
+    most = _MOST_HIDDEN + _MOST_HIDDEN_SHARE * size
+    return scale3(lead, most / hidden) if hidden > most else lead
 
 
 @lean_kernel

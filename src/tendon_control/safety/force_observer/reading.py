@@ -88,7 +88,7 @@ def take_reading(
     store3(tip.smoothed, force)
     threshold = contact_threshold(noise)
     presses = norm3(tip.wanted) > 0.0
-    unseen = 0.0 if presses else tip.drift.unseen
+    unseen = tip.drift.unseen if norm3(tip.wanted) == 0.0 else 0.0  # so that it yields to no drift
     tip.sensor_touches = exceeds(norm3(force) - unseen, threshold, tip.sensor_touches)
 
     step = _ZERO

@@ -13,7 +13,7 @@ from tendon_control.model.force_estimation import estimate_source
 from tendon_control.model.force_sensors import ForceSensor
 from tendon_control.safety.cross_check.state import Checks
 from tendon_control.safety.force_observer.drift import DriftTracker
-from tendon_control.safety.force_observer.lag import LagBank, SensorLag, new_lag_banks
+from tendon_control.safety.force_observer.lag import LagBanks, SensorLag, new_lag_banks
 from tendon_control.safety.force_observer.noise import NoiseMeter
 from tendon_control.safety.force_observer.quick_model import JointSteps, QuickModel, TendonSteps
 from tendon_control.safety.sensing import Sensing
@@ -31,6 +31,7 @@ class ObservedTip(Record):
     age: float  # [s] since the first tick of the run
 
     wanted: Vector3  # [N] in the last tick; NaN if no force was asked for
+    gripping: bool  # whether it held an object in that tick
     position: Vector3  # [m]
     velocity: Vector3  # [m/s] smoothed
     played: Vector3  # [m] the position behind a dead band, which noise does not move
@@ -66,7 +67,7 @@ class Observer(NamedTuple):
     tips: RecordArray[ObservedTip]  # (tips,)
     joints: RecordArray[JointSteps]  # (d,)
     tendons: RecordArray[TendonSteps]  # (T,)
-    banks: LagBank  # with a leading axis for the tips
+    banks: LagBanks
 
 
 def new_observer(setup: Setup, sensing: Sensing, checks: Checks) -> Observer:
