@@ -32,6 +32,7 @@ _BELIEVING_DISTANCE = 0.05  # [m]
 _LEAST_COSINE = 0.5  # between the normal and n
 _CLEAR_TURN = 4.0  # times the contact threshold, by which friction must change to show a tangent
 _FLATTER_THAN = 1.5  # times its change along n, likewise
+_LEVEL_SINE = 0.12  # of a slope that such a change cannot tell from a level surface
 _TURNING_TIME = 0.001  # [s] in which the normal then follows
 # Within these cosines of F, about 3 and 6 degrees, a wanted force has the friction in it already.
 _MATCHING = (0.9986, 0.9945)
@@ -91,8 +92,7 @@ def follow_slope(tip: TipState, loop: ForceLoop) -> None:
         _turn_normal(tip, move, length / _SLIDING_DISTANCE)
         _heed_wanted_friction(tip, length / _SLIDING_DISTANCE)
     elif is_rigid(tip) and _is_friction_turning(tip, change):
-        _turn_normal(tip, change, loop.dt / (loop.dt + _TURNING_TIME))
-        store3(slope.gradient, add3(n, slope.normal, -1.0 / dot3(slope.normal, n)))
+        _learn_from_turn(tip, change, loop.dt)
 
     lean = add3(slope.normal, n, -1.0)
     correction = dot3(tip.force, lean) - (1.0 - slope.normal_share) * dot3(slope.force, lean)
@@ -109,6 +109,21 @@ def _is_friction_turning(tip: TipState, change: Triple) -> bool:
     along = dot3(change, tip.direction)
     across = norm3(add3(change, tip.direction, -along))
     return across > max(_CLEAR_TURN * tip.threshold, _FLATTER_THAN * abs(along))
+
+
+@lean_kernel
+def _learn_from_turn(tip: TipState, tangent: Triple, dt: float) -> None:
+    """Take the normal and the slope from a `tangent` that friction shows, unless it is level."""
+    slope = tip.slope
+    n = tip.direction
+    is_level = abs(dot3(tangent, n)) < _LEVEL_SINE * norm3(tangent)
+    if is_level and not slope.has_normal:
+        return
+    _turn_normal(tip, tangent, dt / (dt + _TURNING_TIME))
+    if slope.slid == 0.0 and dot3(slope.normal, n) > math.sqrt(1.0 - _LEVEL_SINE**2 / 4):
+        store3(slope.normal, n)
+        slope.has_normal = False
+    store3(slope.gradient, add3(n, slope.normal, -1.0 / dot3(slope.normal, n)))
 
 
 @lean_kernel

@@ -24,6 +24,8 @@ _LOAD_PER_INTERNAL = 4.0  # the most error in the load part, per N of it in the 
 _INTERNAL_SHARE = 0.25  # of its bound, by which the internal tension may be off
 _DEAD_SHARE = 0.25  # of the following error, within which a servo at rest may ignore its command
 _STILL_SHARE = 0.02  # of the following error, within which a motor stands still
+_UNSENSED_SHARE = 0.12  # of its bound, by which its load may be off without a force sensor
+_UNSENSED_LOAD_SHARE = 0.3  # of that load, besides
 _FORCE_FLOOR = 0.25  # [N] of disagreement that is always allowed, beside twice the threshold
 _SHARING_JOINTS = 2  # about so many share a force
 _FRICTION_PRIOR = 0.15  # the share of the tendons' torque that friction may take, until measured
@@ -116,7 +118,6 @@ def check_stretch(checks: Checks, dt: float) -> tuple[int, int]:
         allowed = tolerances.following_error * tendon.moment_arm + group.speed * UNKNOWN_LAG
         allowed *= tendon.stiffness
         off_joints = abs(tendon.off_joints - tendon.softness)
-        is_off_load = tolerances.has_joint_sensors and off_joints > allowed
         if tendon.has_antagonists:
             allowed += _LOAD_PER_INTERNAL * group.off_internal
         joints_wrong = tolerances.has_joint_sensors and off_joints > allowed
@@ -129,8 +130,10 @@ def check_stretch(checks: Checks, dt: float) -> tuple[int, int]:
         if not (load_shows_softness and group.load > TELLING_LOAD * tendon.bound):
             allowed += SOFTEST * abs(measured - tendon.at_start)
         sensor_wrong = abs(tendon.off_internal) > allowed
-        if is_off_load and not joints_wrong and math.isfinite(measured):
-            sensor_wrong |= presses_by_estimate(checks, tendon.group)  # no force sensor would tell
+        if tolerances.has_joint_sensors and presses_by_estimate(checks, tendon.group):
+            # No force sensor would tell of tension sensors that miss the load.
+            allowed = _UNSENSED_SHARE * tendon.bound + _UNSENSED_LOAD_SHARE * group.load
+            sensor_wrong |= math.isfinite(measured) and off_joints > allowed
         tendon.sensor_wrong_for = suspect(
             tendon.sensor_wrong_for, stretch_tells and sensor_wrong, dt
         )
