@@ -4,9 +4,8 @@ A flat tool on its edge feels one torque at any angle, and once it is flat the t
 steeply, so no fixed gain suits both. The gain therefore starts low, grows while the error keeps
 its direction, and shrinks when the error swings.
 
-Turning about the tip also lifts that edge, by the angle times torque / force. Most of that is made
-up for by shifting the tip, and the rest is left to the force law on purpose: the turn is only as
-fast as leaves the force near the wanted one. So the far edge lands at a pace that suits the
+Turning about the tip also lifts that edge, which the force law has to make up for. The turn is only
+as fast as leaves the force near the wanted one. So the far edge lands at a pace that suits the
 surface's stiffness and the sensor's lag, though neither is known.
 
 Vectors are in the root link's frame.
@@ -14,7 +13,7 @@ Vectors are in the root link's frame.
 
 import math
 
-from tendon_control.core.algebra import Triple, add3, clip, dot3, norm3, scale3, store3
+from tendon_control.core.algebra import Triple, add3, clip, norm3, scale3, store3
 from tendon_control.core.compiled import lean_kernel
 from tendon_control.core.records import Record, Vector3
 
@@ -26,8 +25,6 @@ _GROWTH = 6.0  # [1/s] the fastest that the gain grows
 _FASTEST_SHRINKING = 4.0  # times that rate
 _FIRST_SPEED = 5e-4  # [rad/s] at the first torque error of a contact
 _LEAST_SPEED = 2e-5  # [rad/s] to which the gain may shrink
-_SHIFTED_SHARE = 0.75  # of the contact point's lift, which the shift makes up for
-_RETURN_TIME = 0.1  # [s] in which the shift fades once no force is wanted
 _FORCE_SHARE = 0.07  # of the wanted force, by which the turn may disturb it for long
 _STOPPING_FACTOR = 3.0  # times that disturbance, at which the turn stands still
 
@@ -41,7 +38,6 @@ class TurningTip(Record):
     max_speed: float  # [rad/s]
     max_angle: float  # [rad]
     turn: Vector3  # [rad] the rotation vector from its reference
-    shift: Vector3  # [m] added to its offset, so that it turns nearly about where it touches
     gain: float  # [rad/s per N m] 0 until a contact gives it an error
     error: Vector3  # [N m] the wanted torque less the measured one, smoothed; 0 about a held axis
     force_error: float  # [N] along the wanted force, smoothed
@@ -73,16 +69,14 @@ def observe(tip: TurningTip, torque_error: Triple, force_error: float, dt: float
 
 
 @lean_kernel
-def turn_towards_torque(tip: TurningTip, torque: Triple, force_ref: Triple, dt: float) -> None:
+def turn_towards_torque(tip: TurningTip, wanted_force: float, dt: float) -> None:
     """Adapt the gain, and turn the tip for `dt` [s].
 
     Args:
         tip: Updated in place.
-        torque: [N m] as measured.
-        force_ref: [N] the wanted force, or zeros.
+        wanted_force: [N] its size, or zero.
         dt: [s] since the last tick.
     """
-    wanted_force = norm3(force_ref)
     size = norm3(tip.error)
     excess = size - tip.dead_band
     if excess <= 0.0:
@@ -103,27 +97,7 @@ def turn_towards_torque(tip: TurningTip, torque: Triple, force_ref: Triple, dt: 
         tip.at_limit_for += dt
     elif speed > 0.0:
         tip.at_limit_for = 0.0
-    if wanted_force > 0.0:
-        _shift_after_contact(tip, add3(turn, tip.turn, -1.0), torque, force_ref)
     store3(tip.turn, turn)
-
-
-@lean_kernel
-def fade_shift(tip: TurningTip, dt: float) -> None:
-    """Let the shift fade for `dt` [s], as the force law's offset does once no force is wanted."""
-    store3(tip.shift, scale3(tip.shift, _RETURN_TIME / (_RETURN_TIME + dt)))
-
-
-@lean_kernel
-def _shift_after_contact(tip: TurningTip, step: Triple, torque: Triple, force: Triple) -> None:
-    """Shift the tip along the force [N], against what a turn by `step` [rad] does to the contact.
-
-    A contact at r, with the torque r x F, moves along the force by step . (r x F) / |F|. The torque
-    about the force is friction's, and says nothing of r.
-    """
-    square = dot3(force, force)
-    tilting = add3(torque, force, -dot3(torque, force) / square)
-    store3(tip.shift, add3(tip.shift, force, -_SHIFTED_SHARE * dot3(step, tilting) / square))
 
 
 @lean_kernel

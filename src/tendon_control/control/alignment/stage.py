@@ -6,7 +6,6 @@ import numpy as np
 
 from tendon_control.control.alignment.law import (
     TurningTip,
-    fade_shift,
     forget_contact,
     observe,
     turn_towards_torque,
@@ -14,7 +13,7 @@ from tendon_control.control.alignment.law import (
 from tendon_control.control.alignment.settings import AlignmentSettings
 from tendon_control.control.stage import Setup, Stage, Task
 from tendon_control.core import channels
-from tendon_control.core.algebra import Triple, add3, dot3, norm3, store3
+from tendon_control.core.algebra import Triple, dot3, norm3, store3
 from tendon_control.core.channels import Places, vector_at
 from tendon_control.core.compiled import Floats, lean_kernel, pin_types
 from tendon_control.core.faults import Fault
@@ -40,10 +39,7 @@ class AlignmentLoop(Record):
 
 
 class AlignmentController(Stage):
-    """Fills in the turn of each tip that is asked for a torque. It is NaN for the others.
-
-    It also adds a shift to the offset of such a tip, if a force law runs before it.
-    """
+    """Fills in the turn of each tip that is asked for a torque. It is NaN for the others."""
 
     name = "alignment_controller"
     topic = "aligned_reference"
@@ -61,7 +57,6 @@ class AlignmentController(Stage):
         channels.TIP_FORCE_REF,
         channels.TIP_TORQUE_REF,
         channels.REFERENCE_PROGRESS,
-        channels.TIP_OFFSET,
     )
     writes = (channels.TIP_TURN, channels.STOP_REQUEST)
 
@@ -93,7 +88,6 @@ class AlignmentController(Stage):
     def restart(self, tick: Floats) -> None:
         """Start with no turn, as the reference starts from the measured pose."""
         self._tips["turn"] = 0.0
-        self._tips["shift"] = 0.0
         self._tips["gain"] = 0.0
         self._tips["at_limit_for"] = 0.0
         self._tips["is_rejoining"] = self._has_begun
@@ -143,9 +137,6 @@ def _align(
             _stay_as_turned(tick, at, tip, wanted, dt)
         _step_tip(tick, at, loop, tip, dt)
         store3(vector_at(tick, loop.turn, tip.tip), tip.turn)
-        if at.tip_offset >= 0:
-            offset = vector_at(tick, at.tip_offset, tip.tip)
-            store3(offset, add3(offset, tip.shift, 1.0))
         if tip.at_limit_for > _PATIENCE:
             stuck = tip.tip
     return stuck
@@ -168,8 +159,6 @@ def _step_tip(tick: Floats, at: Places, loop: AlignmentLoop, tip: TurningTip, dt
     measured = vector_at(tick, loop.torque, tip.tip)
     force_ref = _zero_for_nan(vector_at(tick, at.tip_force_ref, tip.tip))
     wanted_force = norm3(force_ref)
-    if wanted_force == 0.0:
-        fade_shift(tip, dt)
     seeks = wanted_force == 0.0 and norm3(_zero_for_nan(wanted)) > 0.0
     if tick[at.fault] > 0.0 or not (seeks or tick[at.tip_contact + tip.tip] == 1.0):
         forget_contact(tip)
@@ -183,7 +172,7 @@ def _step_tip(tick: Floats, at: Places, loop: AlignmentLoop, tip: TurningTip, dt
     error = (wanted[0] - measured[0], wanted[1] - measured[1], wanted[2] - measured[2])
     observe(tip, _zero_for_nan(error), force_error, dt)
     if tick[at.tip_doubted + tip.tip] != 1.0:
-        turn_towards_torque(tip, _zero_for_nan(measured), force_ref, dt)
+        turn_towards_torque(tip, wanted_force, dt)
 
 
 @lean_kernel
