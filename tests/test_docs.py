@@ -25,7 +25,7 @@ GUIDES = {
     "how-to/describe-a-robot.md": 7,
     "how-to/load-an-mjcf-model.md": 3,
     "how-to/follow-a-path.md": 4,
-    "how-to/press-with-a-force.md": 2,
+    "how-to/press-with-a-force.md": 4,
     "how-to/lay-a-tool-flat.md": 1,
     "how-to/hold-an-object.md": 2,
     "how-to/control-torque-motors.md": 4,

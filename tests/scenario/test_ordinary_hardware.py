@@ -155,3 +155,10 @@ def test_check_says_how_good_an_estimate_can_be(tmp_path, capsys):
     told = capsys.readouterr().out
     assert "The estimate from the tension sensors is off by:" in told
     assert " N for a friction of 0.05" in told
+
+
+def test_a_rigid_arm_does_not_press_across_its_only_axis(tmp_path):
+    robot = robot_with(tmp_path, "{force: {tip: {axes: x}}}", base="servo_arm")
+    result, log = simulate("arm_press", robot | {"duration": 1.5})
+    assert "has no axis along the wanted force" in result.faults[0]["message"]
+    assert not force(log).any()

@@ -84,8 +84,15 @@ def planned_curves(scenario: Scenario) -> Curves:
 
 
 def _check_feeling(scenario: Scenario, tip: str) -> None:
-    """Refuse a force on a tip that can neither measure nor estimate it."""
+    """Refuse a force on a tip whose sensor is not wired, or that has no way to feel one."""
     robot = scenario.robot
+    in_file = robot.settings.sensors.force
+    if tip not in robot.sensors.force and (in_file is None or tip in in_file):
+        lack = f"needs a force sensor on '{tip}', and {robot.path.name} has none here."
+        cure = scenario.backend.force_sensor_cure
+        if tip in feeling_tips(robot):
+            cure += " Or leave it out of sensors.force, to press on an estimate."
+        raise scenario.document.error(("reference",), f"{lack} {cure}")
     if tip not in feeling_tips(robot):
         lack = (
             f"needs a force sensor on '{tip}', and {robot.path.name} has none, nor the tension or "

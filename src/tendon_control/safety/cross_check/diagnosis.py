@@ -33,6 +33,8 @@ _OF_FORCE_SENSORS = {
     "amplifier and its supply.",
     Symptom.FORCE_DRIVES: "reads a force that would drive the tip along its path, which friction "
     "cannot do. Check it for drift, its axes (`rpy`), and whether the surface moves.",
+    Symptom.FORCE_UNSENSED: "has no axis along the wanted force, so the tip would push blindly. "
+    "Turn the tip, or check the sensor's `axes` and `rpy`.",
 }
 
 

@@ -39,6 +39,7 @@ class Symptom(enum.IntEnum):
     PHANTOM_CONTACT = 14
     GAIN_JUMPED = 15
     FORCE_DRIVES = 16
+    FORCE_UNSENSED = 17
 
 
 class Tolerances(Record):
@@ -169,6 +170,7 @@ class CheckedTip(Record):
     has_all_axes: bool  # whether that measures three
     drift: Vector3  # [N] of its sensor's zero, by the force observer
     force: Vector3  # [N] its reading less that; zero without a sensor
+    is_blind: bool  # whether the wanted force lies across its sensor's axes, with no estimate
     unsensed_force: Vector3  # [N] along the axes that it lacks, by the force observer
     threshold: float  # of contact
     sample_time: float  # [s] of a sensor that is slower than the ticks

@@ -115,6 +115,8 @@ def _check_tip(checks: Checks, index: int, answered: Floats, dt: float) -> int:
     touching = state[at.tip_contact + index] == 1.0
 
     age = state[at.t] - state[at.measured_at]
+    if tip.is_blind:
+        return Symptom.FORCE_UNSENSED.value
     flat = 0
     changed = False
     for axis in range(3):

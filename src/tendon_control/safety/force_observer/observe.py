@@ -121,7 +121,8 @@ def _observe_model(observer: Observer, index: int, threshold: float) -> None:
     state = observer.checks.state
     at = observer.checks.places[0]
     tip = observer.tips[index]
-    store3(vector_at(state, at.tip_force_blended, index), tip.model_force)
+    known = 1.0 if math.isfinite(threshold) else math.nan  # it is not, with the joints on stops
+    store3(vector_at(state, at.tip_force_blended, index), scale3(tip.model_force, known))
     state[at.tip_force_threshold + index] = threshold
     was_touching = state[at.tip_contact + index] == 1.0
     touches = exceeds(norm3(tip.model_force), threshold, was_touching)
@@ -226,10 +227,11 @@ def _complete_axes(observer: Observer, index: int, model_threshold: float) -> No
     wanted = scale3(tip.wanted, 1.0)
     sensed_wanted = sensed_part(sensor, rotation, wanted)
     feels_wanted = norm3(sensed_wanted) > _LEAST_SENSED * norm3(wanted)
+    is_unsensed = norm3(wanted) > 0.0 and not feels_wanted
+    checked.is_blind = is_unsensed and not math.isfinite(model_threshold)
     if math.isfinite(model_threshold):
         whole = scale3(tip.model_force, 1.0)
-        is_blind = norm3(wanted) > 0.0 and not feels_wanted
-        if is_blind and norm3(whole) > model_threshold:
+        if is_unsensed and norm3(whole) > model_threshold:
             state[at.tip_contact + index] = 1.0
     elif feels_wanted:
         share = dot3(blended, sensed_wanted) / dot3(sensed_wanted, sensed_wanted)
