@@ -78,16 +78,17 @@ def single_errors(hardware):
 
 
 def presets(pool, hardware, count):
-    print("\n| Preset | Overshoot | Error along | Error | Ripple |")
-    print("|---" * 5 + "|")
+    print("\n| Preset | Overshoot | Error along | Error | Ripple | Never steady |")
+    print("|---" * 6 + "|")
     for preset in ("hobby", "harsh"):
         noise = {"sim.force_noise": 0.1} if preset == "harsh" else {}  # the scenario's would win
         seeds = [{"sim.preset": preset, "sim.seed": seed} | noise for seed in range(count)]
         figures = np.array(list(pool.map(functools.partial(press, hardware), seeds)))
         cells = [
-            f"{np.median(column):.2g} ({column.max():.2g})" for column in figures.T[[0, 2, 3, 4]]
+            f"{np.nanmedian(column):.2g} ({np.nanmax(column):.2g})" for column in figures.T[[0, 2, 3, 4]]
         ]
-        print("| " + " | ".join([preset, *cells]) + " |")
+        unsteady = np.isnan(figures).any(axis=1).sum()
+        print("| " + " | ".join([preset, *cells, str(unsteady)]) + " |")
 
 
 def wipes(hardware):

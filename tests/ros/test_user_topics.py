@@ -172,6 +172,7 @@ def test_the_page_of_nodes_lists_exactly_what_there_is():
         ("finger_free", {}),
         ("finger_adapt", {}),
         ("hand_pinch", {}),
+        ("arm_align", {}),
     ):
         run = Background(scenario, overrides, without=["display"] * ("press" in scenario))
         tips = run.hardware.setup.robot.tips
