@@ -85,7 +85,8 @@ def presets(pool, hardware, count):
         seeds = [{"sim.preset": preset, "sim.seed": seed} | noise for seed in range(count)]
         figures = np.array(list(pool.map(functools.partial(press, hardware), seeds)))
         cells = [
-            f"{np.nanmedian(column):.2g} ({np.nanmax(column):.2g})" for column in figures.T[[0, 2, 3, 4]]
+            f"{np.nanmedian(column):.2g} ({np.nanmax(column):.2g})"
+            for column in figures.T[[0, 2, 3, 4]]
         ]
         unsteady = np.isnan(figures).any(axis=1).sum()
         print("| " + " | ".join([preset, *cells, str(unsteady)]) + " |")

@@ -43,7 +43,8 @@ def test_places_name_every_standard_group_and_find_each():
     layout = channels.Layout(load_robot("finger"), groups.values())
     at = layout.places[0]
     assert min(at.tolist()) == 0
-    for name in groups.keys() - {"clock", "mode", "reference_progress"}:
+    found_by_their_stages = {"tip_torque", "tip_torque_ref", "tip_turn"}  # few runs have these
+    for name in groups.keys() - {"clock", "mode", "reference_progress", *found_by_their_stages}:
         assert at[name] == layout[groups[name]].start
     assert layout.names[at.reference_left] == "reference_left"
     assert (layout.names[at.number], layout.names[at.epoch]) == ("tick", "epoch")

@@ -56,7 +56,7 @@ def test_a_sample_of_every_sensor_with_every_fault(case):
         (("arm", "joints", "reverse", "start", True), "joint sensor of joint5"),
         (("hand", "force", "reverse", "contact", True), "force sensor of thumb_tip"),
         (("hand", "force", "drift up", "start", False), "The force sensor of"),
-        (("hand", "joints", "drift down", "approaching", True), "joint sensor of ring_pip"),
+        (("hand", "joints", "drift down", "approaching", True), "joint sensor of middle_pip"),
         (("finger", "tensions", "scale high", "start", True), "tension sensor of t4"),
         (("flexor", "joints", "saturate", "contact", False), "joint"),
         (("arm", "force", "scale low", "touch", False), "changed its scale"),

@@ -74,7 +74,10 @@ class Sensing:
         self.positions = state[layout[channels.JOINT_POSITION]]
         self._velocities = state[layout[channels.JOINT_VELOCITY]]
         self._tip_forces = state[layout[channels.TIP_FORCE]]
-        self._blended_forces = state[layout[channels.TIP_FORCE_BLENDED]]
+        has_all_axes = self.forces["sensed"].all()  # the blended force is a tick older
+        self._loads = state[
+            layout[channels.TIP_FORCE if has_all_axes else channels.TIP_FORCE_BLENDED]
+        ]
         self._contacts = state[layout[channels.TIP_CONTACT]]
         self._motors = state[layout[channels.MOTOR_POSITION]]
         self._tensions = state[layout[channels.TENSION]]
@@ -143,7 +146,7 @@ class Sensing:
         if sensors.joints:
             self.positions[:] = good.joints
         else:
-            self._estimate_joints(self.mechanics, good.motors, self._blended_forces, self.positions)
+            self._estimate_joints(self.mechanics, good.motors, self._loads, self.positions)
 
         velocities = reading.velocities
         if self._bridges_joints:

@@ -41,6 +41,8 @@ _FILTER_TIME = 0.002  # [s] the time constant with which it does, against sensor
 _SIDEWAYS_GAIN = 0.9  # the spring k, times the tip's sideways compliance
 _SLIP_TIME = 0.005  # [s] the time constant that smooths the slip s
 _ANCHOR_TIME = 0.3  # [s] after a touch, during which the anchor may follow the tip
+_LATEST_ANCHOR_TIME = 1.5  # [s] the same, for as long as the force is under `_RISEN_SHARE` of Fd
+_RISEN_SHARE = 0.95
 _ANCHOR_RATE = 40.0  # [1/s] at which it follows
 _ANCHOR_PLAY = 5e-5  # [m] that it may move sideways without any indentation
 _ANCHOR_SLOPE = 0.3  # [m/m] more for each metre of indentation, as the surface may be tilted
@@ -164,13 +166,16 @@ def _follow_slip(tip: TipState, dt: float) -> None:
     anchor = tip.anchor
     age = tip.estimate.age
     from_anchor = add3(add3(tip.position, tip.reference, -1.0), anchor.point, -1.0)
-    if age <= _ANCHOR_TIME:
+    is_rising = dot3(tip.force, tip.direction) < _RISEN_SHARE * norm3(tip.wanted_force)
+    is_late = is_rising and age <= _LATEST_ANCHOR_TIME and not anchor.is_placed
+    if age <= _ANCHOR_TIME or is_late:
         followed = add3(anchor.point, from_anchor, min(_ANCHOR_RATE * dt, 1.0))
         drift = _across(add3(followed, anchor.point_at_touch, -1.0), tip.direction)
         allowed_drift = _ANCHOR_PLAY + _ANCHOR_SLOPE * max(tip.estimate.indentation, 0.0)
         excess_share = 1.0 - allowed_drift / max(norm3(drift), 1e-12)
         store3(anchor.point, add3(followed, drift, -max(excess_share, 0.0)))
-    elif age - dt <= _ANCHOR_TIME:
+    elif not anchor.is_placed:
+        anchor.is_placed = True
         store3(anchor.point, add3(anchor.point, anchor.slip, 1.0))
     slip_change = add3(from_anchor, anchor.slip, -1.0)
     store3(anchor.slip, add3(anchor.slip, slip_change, dt / (dt + _SLIP_TIME)))

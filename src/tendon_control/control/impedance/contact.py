@@ -224,6 +224,7 @@ def _note_touch(tip: TipState, loop: ForceLoop, history: TipHistory) -> None:
     store3(tip.anchor.point, add3(tip.position, tip.reference, -1.0))
     store3(tip.anchor.point_at_touch, tip.anchor.point)
     store3(tip.anchor.slip, _ZERO)
+    tip.anchor.is_placed = False
 
 
 @lean_kernel

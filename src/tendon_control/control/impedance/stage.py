@@ -288,7 +288,7 @@ def _read_tip(tick: Floats, at: Places, index: int, tip: TipState) -> None:
         force_scale = 1.0
     store3(tip.wanted_force, scale3(vector_at(tick, at.tip_force_ref, index), force_scale))
     store3(tip.force, felt_force(tick, at, index))
-    if math.isfinite(tick[at.tip_force_threshold + index]):
+    if 0.0 < tick[at.tip_force_threshold + index] < math.inf:
         tip.threshold = tick[at.tip_force_threshold + index]
     smoothing = tick[at.tip_force_smoothing + index]
     sensor_lag = tick[at.tip_sensor_lag + index]

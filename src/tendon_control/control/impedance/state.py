@@ -115,6 +115,7 @@ class SlipAnchor(Record):
     point: Vector3  # [m] where the tip belongs
     point_at_touch: Vector3  # [m]
     slip: Vector3  # [m] s: how far the tip is from `point`, smoothed
+    is_placed: bool  # whether `point` has been put where the tip came to rest
 
 
 class PaperLawState(Record):
