@@ -222,15 +222,11 @@ def vector_at(tick: Floats, start: int, tip: int) -> Floats:
 
 @view_kernel
 def felt_force(tick: Floats, at: Places, tip: int) -> Floats:
-    """Return a tip's blended force [N] as a (3,) view, or its measured one if that alone is given.
+    """Return a tip's blended force [N] as a (3,) view.
 
-    A blended force of exactly zero counts as not given, as in a run's first ticks.
+    A tick that the force observer has not filled in has no threshold, and gives its measured one.
     """
-    start = at.tip_force_blended
-    first = start + 3 * tip
-    is_given = abs(tick[first]) + abs(tick[first + 1]) + abs(tick[first + 2]) > 0.0
-    if not (is_given or np.isnan(tick[at.tip_force + 3 * tip])):
-        start = at.tip_force
+    start = at.tip_force_blended if tick[at.tip_force_threshold + tip] > 0.0 else at.tip_force
     return tick[start + 3 * tip : start + 3 * tip + 3]
 
 
