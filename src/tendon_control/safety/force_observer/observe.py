@@ -14,6 +14,7 @@ from tendon_control.core.algebra import Triple, add3, dot3, norm3, scale3, store
 from tendon_control.core.channels import vector_at
 from tendon_control.core.compiled import Floats, lean_kernel
 from tendon_control.model.schema import CONTACT_DEVIATIONS
+from tendon_control.safety.cross_check.comparisons import suspect
 from tendon_control.safety.force_observer.foresight import foresees_contact
 from tendon_control.safety.force_observer.lag import (
     LagBank,
@@ -43,6 +44,8 @@ _DEAD_BAND = 2e-4  # [m] within which a change of the tip's position may be nois
 _BRISK = 0.01  # [m/s]
 _MOST_HIDDEN = 0.5  # [N] that the model may take off a reading, besides a share of it
 _MOST_HIDDEN_SHARE = 0.3
+_FOLLOWED_SHARE = 0.3  # of the model's lead, by which the reading must be changing to bear it out
+_PATIENCE = 0.15  # [s] for that, which is longer than any sensor's lag
 _LEAST_SENSED = 0.3  # of the wanted force that must lie along a sensor's axes for it to feel one
 _ZERO = (0.0, 0.0, 0.0)
 
@@ -159,6 +162,8 @@ def _observe_sensor(observer: Observer, index: int, blends: bool, dt: float) -> 
     threshold = contact_threshold(tip.noise)
     blended = scale3(tip.smoothed, 1.0)
     touches = tip.sensor_touches
+    if not (touches or norm3(tip.wanted) > 0.0):
+        tip.unfollowed_for = 0.0
     # A grasp answers one tip's force with all the others, so a wrong estimate would crush.
     checked = observer.checks.tips[index]
     leads = blends and not (tip.gripping or observer.checks.groups[checked.group].suspected)
@@ -168,7 +173,7 @@ def _observe_sensor(observer: Observer, index: int, blends: bool, dt: float) -> 
         if foresees_contact(tip, lead, dt):
             lead = scale3(tip.foreseen_along, max(dot3(lead, tip.foreseen_along), 0.0))
             touches = True
-        if touches:
+        if touches and _is_borne_out(tip, lead, dt):
             blended = add3(blended, _bounded_lead(lead, blended), 1.0)
             touches = exceeds(norm3(blended), threshold, True)
     store3(vector_at(state, at.tip_force_blended, index), blended)
@@ -186,6 +191,20 @@ def _observe_sensor(observer: Observer, index: int, blends: bool, dt: float) -> 
     store3(checked.drift, drift_in_root(tip, sensor, rotation))
     checked.threshold = max(sensor.threshold, CONTACT_DEVIATIONS * math.sqrt(tip.noise.variance))
     checked.sample_time = max(checked.sample_time, interval if interval > 1.5 * dt else 0.0)
+
+
+@lean_kernel
+def _is_borne_out(tip: ObservedTip, lead: Triple, dt: float) -> bool:
+    """Return False once the model has long shown a `lead` [N] that the sensor never followed.
+
+    A drifting joint sensor does that. The model then gets no more say until the press is over.
+    """
+    reading_change = add3(tip.smoothed, tip.lag.reading_mean, -1.0)
+    is_followed = dot3(reading_change, lead) > _FOLLOWED_SHARE * dot3(lead, lead)
+    if tip.unfollowed_for <= _PATIENCE:
+        is_unfollowed = norm3(lead) > _MOST_HIDDEN and not is_followed
+        tip.unfollowed_for = suspect(tip.unfollowed_for, is_unfollowed, dt)
+    return bool(tip.unfollowed_for <= _PATIENCE)
 
 
 @lean_kernel

@@ -44,6 +44,7 @@ class ObservedTip(Record):
     sensor_touches: bool  # whether the smoothed reading shows a contact
     foreseen_for: float  # [s] that the model has shown a contact which the sensor has yet to
     foreseen_along: Vector3  # the unit vector along which the tip was moving then
+    unfollowed_for: float  # [s] that the model has led the sensor in vain
     free_lead: float  # [N^2] the mean square by which the model leads the sensor in free motion
 
     baseline: Vector3  # [N] the model's estimate while nothing is touched
