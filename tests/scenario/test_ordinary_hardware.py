@@ -166,3 +166,8 @@ def test_a_rigid_arm_does_not_press_across_its_only_axis(tmp_path):
     result, log = simulate("arm_press", robot | {"duration": 1.5})
     assert "has no axis along the wanted force" in result.faults[0]["message"]
     assert not force(log).any()
+
+
+def test_a_sliding_tip_with_a_late_sensor_keeps_yielding_as_the_surface_stiffens():
+    _, log = simulate("arm_press", {"sim.force_delay": 0.05, "duration": 3.8})
+    assert force(log).max() < 10  # 50 N if it did not yield at all

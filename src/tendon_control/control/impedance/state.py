@@ -86,6 +86,8 @@ class SlidingWatch(Record):
     position_power: float  # [m^2] of the position's
     cross_power: float  # [N m] the mean of their product
     error: float  # [N] along n, a tick ago
+    too_light_ago: float  # [s] since it was last large and positive
+    too_hard_ago: float  # [s] likewise, negative
     error_for: float  # [s] that it has been large, and of one sign
 
 

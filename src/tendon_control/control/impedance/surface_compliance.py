@@ -23,6 +23,7 @@ _SOFTENING_TIME = 0.03  # [s] of evidence for a softer surface; a stiffer one is
 _STIFFENING_STEP = 0.8  # the least share of b that is kept in one tick
 _CLEAR_SWING = 0.7  # times the contact threshold: a second difference of f that is not noise
 _WILD_SWING = 2.0  # likewise, one that is put down to the loop whatever its phase
+_SWING_WINDOWS = 3  # within which such a swing must have gone both ways
 _COHERENCE = 0.5  # the correlation of the two swings, from which the tip causes the force's
 _LASTING_ERROR = 0.035  # the share of the wanted force that a sliding tip's error should stay under
 _LASTING = 1.5  # time constants of the loop, for which a larger error shows too low a gain
@@ -90,12 +91,18 @@ def follow_while_sliding(tip: TipState, loop: ForceLoop, history: TipHistory) ->
     is_large = excess > 1.0
     watch.error_for = watch.error_for + loop.dt if is_large and error * watch.error > 0.0 else 0.0
     watch.error = error
+    watch.too_light_ago = 0.0 if is_large and error > 0.0 else watch.too_light_ago + loop.dt
+    watch.too_hard_ago = 0.0 if is_large and error < 0.0 else watch.too_hard_ago + loop.dt
 
     compliance = tip.estimate.surface_compliance
     bandwidth = tip.bandwidth / tip.oscillation.gain_scale  # [rad/s] as the lag allows it
     coherent = watch.cross_power > _COHERENCE * math.sqrt(watch.force_power * watch.position_power)
     swing = math.sqrt(watch.force_power) / tip.threshold
-    if swing > (_CLEAR_SWING if coherent else _WILD_SWING):
+    # A bump swings the force one way only, and must not lower the gain with which the tip yields.
+    goes_both_ways = (
+        max(watch.too_light_ago, watch.too_hard_ago) < _SWING_WINDOWS * window * loop.period
+    )
+    if (coherent and swing > _CLEAR_SWING) or (goes_both_ways and swing > _WILD_SWING):
         shown = math.sqrt(watch.position_power / watch.force_power)
         compliance = clip(shown, _STIFFENING_STEP**2 * compliance, compliance)
     elif watch.error_for * bandwidth > _LASTING:
