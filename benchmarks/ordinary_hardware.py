@@ -13,6 +13,7 @@ import numpy as np
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 import hard_plants
+from running import run_with
 
 NOISE = {"sim.tension_noise": 0.1, "sim.joint_noise": 1e-4}
 FRICTION = {"sim.tendon_friction": 0.05}
@@ -62,7 +63,7 @@ def plants(pool, hardware, count):
 
 
 def press(hardware, overrides):
-    result, _ = hard_plants.run_on(hardware, "finger_press", {"expect": {}} | overrides)
+    result, _ = run_with("finger_press", {"expect": {}} | overrides, hardware=hardware)
     return [result.metrics.get(name, math.nan) for name in SHOWN]
 
 
@@ -96,7 +97,7 @@ def wipes(hardware):
     print("\n| Surface | Normal force |\n|---|---|")
     for shape, degrees in (("plane", 20), ("plane", -20), ("ball", 0)):
         tilt = math.radians(degrees)
-        _, log = hard_plants.run_on(hardware, "arm_press", hard_plants.wipe(shape, tilt))
+        _, log = run_with("arm_press", hard_plants.wipe(shape, tilt), hardware=hardware)
         normal = hard_plants.normal_force(log, shape, tilt)
         print(f"| {shape} {degrees or ''} | {normal.min():.2f} to {normal.max():.2f} N |")
 

@@ -1,8 +1,9 @@
 """Seeded plants that mix what ordinary hardware gets wrong, for tests and benchmarks."""
 
 import numpy as np
+from running import run_with
 
-from tendon_control import Run, load_scenario, open_stages, run_plain
+from tendon_control import load_scenario
 
 FORCES = (1.0, 3.0, 6.7)  # [N]
 DIRECTION = np.array([3.0, -6.0, 0.0]) / np.hypot(3, 6)  # of the press in finger_press
@@ -49,19 +50,9 @@ def plant(seed):
     return overrides, random.uniform(-0.003, 0.005)
 
 
-def run_on(hardware, scenario, overrides):
-    """Return the result and the log, as `simulate` does, on either simulator."""
-    rows = []
-    loaded = load_scenario(scenario, overrides, hardware=hardware)
-    with Run(loaded) as run, open_stages(run) as stages:
-        run.observers.append(rows.append)
-        run_plain(run, stages)
-        return run.result(), dict(zip(run.columns, np.array(rows).T, strict=True))
-
-
 def run_plant(seed, force, hardware="sim"):
     overrides, gap = plant(seed)
-    return run_on(hardware, "finger_press", overrides | press(force, gap))[0]
+    return run_with("finger_press", overrides | press(force, gap), hardware=hardware)[0]
 
 
 def wipe(shape, tilt=0.0):

@@ -7,7 +7,9 @@ from tendon_control.scenario.plain import open_stages, run_plain
 from tendon_control.scenario.run import Run
 
 
-def run_with(scenario, overrides=None, actions=None, *, waits_for_reset=False, alter=None):
+def run_with(
+    scenario, overrides=None, actions=None, *, waits_for_reset=False, alter=None, hardware="sim"
+):
     """Return the result and the log's columns by name, as `simulate` does.
 
     Args:
@@ -16,10 +18,12 @@ def run_with(scenario, overrides=None, actions=None, *, waits_for_reset=False, a
         actions: By time [s], a function of the run and of its stages by section.
         waits_for_reset: A fault does not end the run.
         alter: Takes the run and its stages, and returns the stages to use.
+        hardware: The simulator, as for `--hardware`.
     """
     due = sorted((actions or {}).items())
     rows = []
-    with Run(load_scenario(scenario, overrides)) as run, open_stages(run) as stages:
+    loaded = load_scenario(scenario, overrides, hardware=hardware)
+    with Run(loaded) as run, open_stages(run) as stages:
         run.waits_for_reset = waits_for_reset
         run.observers.append(rows.append)
 

@@ -5,11 +5,10 @@ import sys
 from pathlib import Path
 
 import mujoco
-import numpy as np
 import pytest
 import ros_runs
+from running import run_with
 
-from tendon_control import Run, load_scenario, open_stages, run_plain
 from tendon_control.core.errors import InputError
 from tendon_control.core.optional_mujoco import OLDEST_MUJOCO
 from tendon_control.scenario.plain import simulate
@@ -19,14 +18,7 @@ SHIPPED = sorted(path.stem for path in (ROOT / "config/scenarios").glob("*.yaml"
 
 
 def in_mujoco(scenario, overrides=None):
-    rows = []
-    with (
-        Run(load_scenario(scenario, overrides, hardware="mujoco")) as run,
-        open_stages(run) as stages,
-    ):
-        run.observers.append(rows.append)
-        run_plain(run, stages)
-        return run.result(), dict(zip(run.columns, np.array(rows).T, strict=True))
+    return run_with(scenario, overrides, hardware="mujoco")
 
 
 @pytest.mark.parametrize("name", SHIPPED)
